@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 import mse
-from mse.cli import studies
+from mse.cli import importing, preparing, reporting, starting, studies, workshop
 from mse.cli.options import Changes, Overwrite
 from mse.errors import InputError
-from mse.files.toml import parse_changes, read_toml
+from mse.files.toml import parse_changes
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. A bundled scenario's name works wherever a file does.",
@@ -21,8 +21,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (studies.run, studies.tune, studies.advise):
-    app.command()(command)
+for module in (starting, importing, studies, reporting, workshop, preparing):
+    for name, command in module.COMMANDS.items():
+        app.command(name)(command)
 
 
 @app.command()
@@ -71,18 +72,6 @@ def condition(
     print(mse.condition(model, out, draws=draws, seed=seed, set=parse_changes(changes or []), overwrite=overwrite))
 
 
-@app.command("import")
-def import_assessment(
-    format: Annotated[str, typer.Argument(help="The program that the file is for: awatea.")],
-    path: Annotated[str, typer.Argument(help="Its input file.")],
-    out: Annotated[Path, typer.Option(help="The folder for the new files.")],
-    overwrite: Overwrite = False,
-) -> None:
-    """Turn another program's file into an editable fit or model file, and list what was assumed."""
-    written = mse.import_assessment(format, path, out, overwrite=overwrite)
-    print(f"Wrote {written}", *(f"- {note}" for note in read_toml(written).get("notes", [])), sep="\n")
-
-
 @app.command()
 def reproduce(
     scenario: Annotated[str | None, typer.Argument(help="A scenario, or the start of its name. [default: all]")] = None,
@@ -99,15 +88,6 @@ def reproduce(
     show_reproduction(table)
     if out is not None:
         write_csv(table.assign(within=table["within"].map({True: "true", False: "false"})), out)
-
-
-@app.command()
-def check(
-    file: Annotated[str, typer.Argument(help="A model, study, fit or decision file.")], changes: Changes = None
-) -> None:
-    """Validate a file and all that it refers to, and list what it assumes."""
-    caveats = mse.check(file, set=parse_changes(changes or []))
-    print(f"{file}: valid", *(f"- {caveat}" for caveat in caveats), sep="\n")
 
 
 @app.command()

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import mse
-from mse.cli.options import Changes, Jobs, Overwrite, Replicates, Seed
+from mse.cli.options import Changes, Commands, Jobs, Overwrite, Replicates, Seed
 from mse.errors import InputError
 from mse.files.toml import parse_changes
 
@@ -112,3 +112,6 @@ def advise(
         overwrite=overwrite,
     )
     print(found, "", *found.manifest["notes"], sep="\n")
+
+
+COMMANDS: Commands = {"run": run, "tune": tune, "advise": advise}

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 from mse.arrays import Floats
 from mse.errors import InputError
+from mse.extras import require
 from mse.fitting.methods import Method, Sample, hessian
 from mse.fitting.posterior import Mode, Posterior
 
@@ -19,12 +20,10 @@ HIGHEST_R_HAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
 
 
 def _extra(name: str) -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)
-            return import_module(name)
-    except ImportError:
-        raise InputError('NUTS needs the bayes extra: pip install "fishmse[bayes]"') from None
+    require("bayes", "NUTS")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        return import_module(name)
 
 
 def chain_diagnostics(values: Floats) -> tuple[float, float]:
