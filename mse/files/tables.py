@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from mse.arrays import Floats, Ints
 from mse.errors import InputError, unknown
@@ -32,6 +34,8 @@ class Table:
     delimiter: str
     lines: tuple[int, ...] = field(repr=False)
     cells: dict[str, tuple[str, ...]] = field(repr=False)
+    units: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
     _parsed: dict[str, Floats] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
@@ -59,14 +63,24 @@ class Table:
             raise self.error(int(row), f"{column} is missing")
         return values.copy()
 
-    def years(self) -> Ints:
-        """The `year` column: whole numbers, none of them repeated."""
+    def text(self, column: str, gaps: bool = True) -> NDArray[np.object_]:
+        """A column as strings, such as the names of vessels, with "" for gaps."""
+        name = _label(column)
+        if name not in self.cells:
+            raise InputError(f"{self.path}: {unknown('column', column, self.cells)}")
+        values = np.array(["" if cell.lower() in _GAPS else cell for cell in self.cells[name]], dtype=object)
+        for row in np.flatnonzero((values == "") & (not gaps)):
+            raise self.error(int(row), f"{column} is missing")
+        return values
+
+    def years(self, repeats: bool = False) -> Ints:
+        """The `year` column: whole numbers, none of them repeated unless `repeats` allows it."""
         seen: set[float] = set()
         years = self.numbers("year", minimum=0, gaps=False)
         for row, year in enumerate(years):
             if year != round(year) or year > 9999:
                 raise self.error(row, "not a year")
-            if year in seen:
+            if year in seen and not repeats:
                 raise self.error(row, "the year is repeated")
             seen.add(year)
         return years.astype(np.int64)
@@ -108,10 +122,13 @@ def _rows(text: str, path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
     return delimiter, [(line, row) for line, row in rows if any(row)]
 
 
-def read_table(name: str | Path) -> Table:
+def read_table(name: str | Path | pd.DataFrame) -> Table:
     """Read a table with a header row. Empty rows, unnamed columns and lines that start with # are passed over."""
-    path = locate(name)
-    text = read_text(path)
+    if isinstance(name, pd.DataFrame):
+        path, text = Path("DataFrame"), name.to_csv(index=any(name.index.names), lineterminator="\n")
+    else:
+        path = locate(name)
+        text = read_text(path)
     delimiter, rows = _rows(text, path)
     if len(rows) < 2:
         raise InputError(f"{path}: a table needs a header row and at least one row of values")
