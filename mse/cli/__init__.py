@@ -1,6 +1,7 @@
 """The `mse` command. Heavy imports wait inside the commands, so that help comes at once."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -119,6 +120,8 @@ def list_scenarios() -> None:
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ.setdefault(f"{library}_THREADS", "1")  # the cores go to processes; this must precede NumPy
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows console may lack the characters in a user's names
