@@ -1,35 +1,72 @@
-"""Turning another program's files into ours. Readers register in the entry-point group `mse.importers`."""
+"""Turning another program's files into ours. Readers register in the entry-point group `mse.importers`.
+
+A reader takes the path of a file or a folder, and returns a `Bundle`, or a list of two: a model's and a fit's.
+"""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mse import registry, store
 from mse.errors import InputError, unknown
+from mse.files.output import Bundle
 from mse.files.text import locate
 from mse.fitting.fit_file import FitSource
 from mse.study import read_model
 
+#: A note that starts with this is also shown on its own, on standard error.
+WARNING = "WARNING:"
 
-def import_into(folder: Path, format: str, source: str | Path, overwrite: bool) -> Path:
-    """Write fit.toml or model.toml with its tables, once they are known to be valid, and return its path."""
-    if format not in registry.names("importers"):
-        raise InputError(unknown("format", format, registry.names("importers")))
-    bundle = registry.find("importers", format)(locate(source))
-    name = "fit.toml" if "estimator" in bundle.settings else "model.toml"
+
+def _name(bundle: Bundle) -> str:
+    return "fit.toml" if "estimator" in bundle.settings else "model.toml"
+
+
+@contextmanager
+def on_trial(bundle: Bundle, source: object) -> Iterator[Path]:
+    """The bundle as a temporary file. Whatever is refused while it is there is put down to the `source`."""
     with tempfile.TemporaryDirectory() as trial:
-        path = Path(trial, name)
+        path = Path(trial, _name(bundle))
         bundle.write(path)
         try:
-            _ = FitSource(path, None, {}).build() if name == "fit.toml" else read_model(path, {})
+            yield path
         except InputError as error:
             cause = str(error).replace(f"{path}: ", "").replace(trial, "...")
-            raise InputError(f"{source}: does not make a valid {name}: {cause}") from None
-    for existing in (folder / each for each in (name, *bundle.tables)):
-        if existing.exists() and not overwrite:
-            raise InputError(f"{existing}: is already there; {store.WAY_OUT}")
+            raise InputError(f"{source}: does not make a valid {path.name}: {cause}") from None
+
+
+def _file_or_folder(source: str | Path) -> Path:
+    path = Path(str(source).replace("\\", "/")).expanduser()
+    with suppress(OSError):
+        if path.is_dir():
+            return path
+    return locate(source)
+
+
+def import_into(folder: Path, format: str, source: str | Path, overwrite: bool) -> Path:
+    """As `write_imported`, returning the model file or, if there is none, the fit file."""
+    return write_imported(folder, format, source, overwrite)[0]
+
+
+def write_imported(folder: Path, format: str, source: str | Path, overwrite: bool) -> list[Path]:
+    """Write model.toml, fit.toml or both with their tables, once they are known to be valid, and return their paths."""
+    if format not in registry.names("importers"):
+        raise InputError(unknown("format", format, registry.names("importers")))
+    read = registry.find("importers", format)(_file_or_folder(source))
+    bundles = {_name(bundle): bundle for bundle in ([read] if isinstance(read, Bundle) else read)}
+    names = [each.casefold() for name, bundle in bundles.items() for each in (name, *bundle.tables)]
+    assert len(set(names)) == len(names), "a reader gave two tables one name"
+    for name, bundle in bundles.items():
+        with on_trial(bundle, source) as path:
+            _ = FitSource(path, None, {}).build() if name == "fit.toml" else read_model(path, {})
+        for existing in (folder / each for each in (name, *bundle.tables)):
+            if existing.exists() and not overwrite:
+                raise InputError(f"{existing}: is already there; {store.WAY_OUT}")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        bundle.write(folder / name)
+        for name, bundle in bundles.items():
+            bundle.write(folder / name)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
-    return folder / name
+    return [folder / name for name in sorted(bundles, reverse=True)]

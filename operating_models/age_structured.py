@@ -1,13 +1,16 @@
 """The settings of an age-structured operating model: what a model file holds."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
 from mse.arrays import Floats, Ints, dense
-from mse.data import Assumptions, CompositionDesign, Gear
+from mse.data import Assumptions, Biology, CompositionDesign, Gear
 from mse.errors import InputError, unknown
+from mse.fish.age_table import AgeTable
 from mse.fish.life_history import LifeHistory
 from mse.fish.recruitment import CURVES
 from mse.fish.schedules import Ogive, Schedule, selectivity_at_age
@@ -25,7 +28,7 @@ from operating_models.implementation import Implementation
 from operating_models.initial import Initial
 from operating_models.observations import Index, Observation, ReportedCatch, read_observation
 from operating_models.recruitment import Recruitment, YearClassRecruitment, read_recruitment
-from operating_models.timeline import check_changes
+from operating_models.timeline import Conditions, check_changes
 from operating_models.world import AgeStructuredWorld
 
 
@@ -74,6 +77,9 @@ class AgeStructured(OperatingModel):
             for fleet in self.fleets.keys() - driven.keys():
                 if self.fleets[fleet].bycatch_f is None:
                     raise InputError(f"{place}: nothing is given for the fleet '{fleet}'")
+        for table in self._tables if self.stock.male is None else ():
+            if table.grid.values.shape[1] == 2:
+                raise InputError(f"{table.file.path}: has rows for males, but there is no [stock.male]")
         check_areas(self)
         check_fleets(self)
         check_changes(self)
@@ -107,11 +113,23 @@ class AgeStructured(OperatingModel):
     def changed_places(self) -> list[str]:
         return list(dict.fromkeys(place for change in self.changes.values() for place in change.of))
 
+    @cached_property
+    def _tables(self) -> list[AgeTable]:
+        """The schedules that are given as tables."""
+        parts = (self.stock, self.stock.male, *self.fleets.values(), *self.observations.values())
+        return [value for part in parts for _, value in part or () if isinstance(value, AgeTable)]
+
+    @property
+    def turning_years(self) -> list[int]:
+        """The years in which some table gives new values."""
+        return sorted({year for table in self._tables for year in table.turning_years})
+
     @property
     def varies(self) -> bool:
         """Whether the stock or a gear changes in time."""
         aside = ("implementation.", "recruitment.sigma", "recruitment.autocorrelation")
-        return any(not place.startswith(aside) and place not in self.scaled_places for place in self.changed_places)
+        changed = any(not place.startswith(aside) and place not in self.scaled_places for place in self.changed_places)
+        return changed or bool(self.turning_years)
 
     @property
     def scaled_places(self) -> list[str]:
@@ -182,7 +200,19 @@ class AgeStructured(OperatingModel):
             domed = values[0, -1] < 0.9
             shape = curve.shape if isinstance(curve, Ogive) else "double_gaussian" if domed else "logistic"
             gears[name] = Gear(shape, None if name in sampled else values)
+        if any(fleet.weight is not None for fleet in self.fleets.values()):
+            biology = self._with_catch_weights(biology, central)
+            if "maturity" not in self.fleets:
+                gears["maturity"] = replace(gears["maturity"], selectivity=biology.maturity)
         return Assumptions(biology, gears)
+
+    def _with_catch_weights(self, biology: Biology, central: Sampler) -> Biology:
+        """Estimators have one weight at age. The catch's keeps their removals right, and SSB per fish is kept too."""
+        now = Conditions(self, central)
+        effort = np.array([1.0 if f.relative_f is None else f.relative_f for f in self.fleets.values()])
+        landed, kept = (np.einsum("f,fxsa->sa", effort, v[0]) for v in (now.landed, now.selectivity * now.retention))
+        heavier = np.divide(landed, kept, out=np.ones_like(kept), where=landed > 0)
+        return replace(biology, weight=biology.weight * heavier, maturity=biology.maturity / heavier)
 
     def reference_points(self) -> dict[str, float | list[str]]:
         world = AgeStructuredWorld(self, Sampler(self.draws), None, 1, self.assumptions())
@@ -205,6 +235,8 @@ class AgeStructured(OperatingModel):
             caveats += observation.caveats(name, self)
         reported = {o.fleet_name(self) for o in self.observations.values() if isinstance(o, ReportedCatch)}
         caveats += [f"Assumed: the catch of '{f}' is reported exactly." for f in self.fleets if f not in reported]
+        if self.turning_years:
+            caveats.append("Assumed: where a table differs by year, procedures know only its last year's values.")
         caveats += [change.caveat(self) for change in self.changes.values()]
         caveats += [*self.recruitment.surprise_caveats(), *fleet_caveats(self), *self.implementation.caveats()]
         return caveats + basis(self)

@@ -26,6 +26,7 @@ class Population(NamedTuple):
     ssb0: Floats  # (replicate,)
     earlier_ssb: Floats  # (replicate,): the parents of recruits that were born before the first year
     follows_curve: bool = True  # if not, recruits are R0 times the multiplier, to the bit, whatever is fished
+    survival: Floats = np.zeros((0, 0, 0))  # (year, sex, age): multiplies those who reach it, in the first years
 
 
 def unfished(stock: Stock, multipliers: Floats) -> Population:
@@ -108,6 +109,11 @@ def _next_year(stock: Stock, following: Stock, population: Population, r: int, y
                         later[to, sex, older] += survivors * stock.movement[r, area, to, age]
                 else:
                     later[area, sex, older] += survivors
+    if year + 1 < len(population.survival):
+        for area in range(areas):
+            for sex in range(sexes):
+                for age in range(ages):
+                    later[area, sex, age] *= population.survival[year + 1, sex, age]
 
     spawned = year + 1 - stock.first_age
     if stock.first_age == 0:

@@ -1,7 +1,7 @@
 """The [fleets] tables of a model."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainValidator
@@ -10,8 +10,8 @@ from scipy.special import ndtr
 from mse.arrays import Floats, Ints
 from mse.distributions import Fraction, NonNegative
 from mse.errors import InputError, unknown
-from mse.fish.life_history import Schedules
-from mse.fish.schedules import OGIVES, Schedule, Selectivity, by_sex, schedule
+from mse.fish.life_history import Schedules, per_weight
+from mse.fish.schedules import OGIVES, PerFish, Schedule, Selectivity, by_sex, schedule
 from mse.sampler import Sampler
 from mse.settings import Settings
 from operating_models.areas import ROUNDING
@@ -30,7 +30,11 @@ class Fleet(Settings):
 
     It keeps `retention` of the fish that are at least `size_limit` long, and `discard_mortality` of the rest die.
     It lands its `allocation` of the TAC or, with `bycatch_f`, stays outside the TAC and exerts that apical F.
+    Fleets with neither fill the rest of the TAC, with their apical F in proportion to `relative_f` if that is given.
+    `weight` is that of a fish in its catch, where it is not the stock's.
     """
+
+    added_later: ClassVar[tuple[str, ...]] = ("weight", "relative_f")
 
     selectivity: Selectivity
     areas: Annotated[Mapping[str, NonNegativeFloat], BeforeValidator(_by_area)] | None = None
@@ -39,6 +43,8 @@ class Fleet(Settings):
     retention: Annotated[Schedule, PlainValidator(schedule(OGIVES, at_least=0, at_most=1))] = 1.0
     size_limit: NonNegative = 0.0
     discard_mortality: Fraction = 1.0
+    weight: PerFish | None = None
+    relative_f: NonNegativeFloat | None = None
 
     @property
     def discards(self) -> bool:
@@ -46,13 +52,22 @@ class Fleet(Settings):
 
     @property
     def is_simple(self) -> bool:
-        return not self.discards and self.allocation is None and self.bycatch_f is None
+        return not self.discards and all(
+            v is None for v in (self.allocation, self.bycatch_f, self.weight, self.relative_f)
+        )
 
     def reach(self, areas: list[str]) -> Floats:
         """Its relative F by area, peaking at 1."""
         if self.areas is None:
             return np.ones(len(areas) or 1)
         return np.array([self.areas.get(area, 0.0) for area in areas]) / max(self.areas.values())
+
+    def heavier(self, name: str, ages: Ints, biology: Schedules, sample: Sampler) -> Floats:
+        """The weight (replicate, sex, age) of a fish in its catch, over that of one in the stock."""
+        if self.weight is None:
+            return np.ones_like(biology.weight)
+        place = f"fleets.{name}.weight"
+        return per_weight(by_sex(self.weight, place, ages, sample, biology.weight.shape[1]), biology.weight, place)
 
     def kept(self, name: str, ages: Ints, biology: Schedules, sample: Sampler) -> Floats:
         """The share (replicate, sex, age) of its catch that it lands. Length at age is normal."""
@@ -64,6 +79,15 @@ class Fleet(Settings):
         return kept * np.where(limit > 0, legal, 1.0)
 
 
+def _check_relative_f(model: "AgeStructured") -> None:
+    given = {name: fleet.relative_f for name, fleet in model.fleets.items() if fleet.relative_f is not None}
+    pool = [name for name, fleet in model.fleets.items() if fleet.allocation is None and fleet.bycatch_f is None]
+    for name in (name for name in pool if given.keys() & pool and name not in given):
+        raise InputError(f"fleets.{name}.relative_f: give it for all the fleets that share the TAC, or for none")
+    if given.keys() & pool and not any(given[name] for name in pool):
+        raise InputError("fleets: the relative_f of every fleet that shares the TAC is 0")
+
+
 def check_fleets(model: "AgeStructured") -> None:
     """Refuse fleets that do not fit the areas, the stock or the TAC."""
     total = sum(fleet.allocation or 0.0 for fleet in model.fleets.values())
@@ -71,6 +95,7 @@ def check_fleets(model: "AgeStructured") -> None:
         raise InputError(f"fleets: the allocations sum to {100 * total:g}% of the TAC, which is above 100%")
     if all(fleet.bycatch_f is not None or fleet.allocation == 0 for fleet in model.fleets.values()):
         raise InputError("fleets: none can take the TAC, since each has a bycatch_f or an allocation of 0")
+    _check_relative_f(model)
     central = Sampler(model.draws)
     for name, fleet in model.fleets.items():
         for area in (area for area in fleet.areas or () if area not in model.areas):
@@ -99,7 +124,13 @@ def fleet_caveats(model: "AgeStructured") -> list[str]:
     pool = [name for name, fleet in fleets.items() if fleet.allocation is None and fleet.bycatch_f is None]
     if len(pool) > 1:
         which = "the fleets" if len(pool) == len(fleets) else f"the fleets {', '.join(pool)}"
-        caveats.append(f"Assumed: {which} keep the shares of F that they had in the last five historical years.")
+        given = fleets[pool[0]].relative_f is not None
+        shares = "their relative_f gives" if given else "they had in the last five historical years"
+        caveats.append(f"Assumed: {which} keep the shares of F that {shares}.")
+    if any(fleet.weight is not None for fleet in fleets.values()):
+        caveats.append(
+            "Assumed: procedures know one weight at age, that of the fleets' catch, and the true SSB per fish."
+        )
     total = sum(fleet.allocation or 0.0 for fleet in fleets.values())
     if not pool and total < 1 - ROUNDING:
         caveats.append(f"Assumed: only {100 * total:g}% of the TAC is allocated. The rest is recorded as a shortfall.")

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from mse.arrays import Floats, Ints
 from mse.distributions import Drawn, Range, Uncertain, uncertain
-from mse.errors import InputError
+from mse.errors import InputError, at_place
 from mse.files.series import FileColumn, by_year
+from mse.fish.age_table import AgeTable
 from mse.fish.schedules import read_each
 from mse.sampler import Sampler
 from mse.settings import Settings, Span
@@ -44,6 +45,13 @@ def _deviations(value: Any) -> YearSeries | Literal["draws"]:
     return "draws" if isinstance(value, str) and value == "draws" else year_series(above=-20, below=20)(value)
 
 
+def _survival(value: Any) -> AgeTable:
+    table = AgeTable.model_validate({"file": value} if isinstance(value, str | Path) else value)
+    if "year" not in table.file:
+        raise InputError(f"{table.file.path}: there is no column 'year'")
+    return table.within(Range(above=-20, below=20))
+
+
 Amounts = Annotated[YearSeries, PlainValidator(year_series(at_least=0))]
 
 
@@ -65,12 +73,16 @@ class History(Settings):
 
     `recruitment_deviations` are logarithms of recruits over the stock-recruit curve, and are drawn in years without
     one. "draws" reads them from the columns deviation_1990, deviation_1991, ... of the table of draws.
+    `survival_deviations` are logarithms of the numbers at the start of a year over the survivors of the year before.
     """
+
+    added_later: ClassVar[tuple[str, ...]] = ("survival_deviations",)
 
     years: Span
     catch: dict[str, Amounts] | None = None
     f: dict[str, Amounts] | None = None
     recruitment_deviations: Annotated[YearSeries | Literal["draws"], PlainValidator(_deviations)] | None = None
+    survival_deviations: Annotated[AgeTable, PlainValidator(_survival)] | None = None
 
     @model_validator(mode="after")
     def _one_driver(self) -> Self:
@@ -125,8 +137,21 @@ class History(Settings):
             known[:, :past] = _written(given, place, self.calendar, sample)
         return known
 
+    def survival(self, ages: Ints, sexes: int) -> Floats:
+        """Multipliers (year, sex, age) on the survivors, up to the start of the first projected year."""
+        table, (first, last) = self.survival_deviations, self.years
+        assert table is not None
+        logs = np.zeros((last - first + 2, sexes, len(ages)))
+        with at_place("history.survival_deviations"):
+            for year in table.grid.years.tolist():
+                if not first < year <= last + 1:
+                    raise InputError(f"{table.file.path}: {year} is not from {first + 1} to {last + 1}")
+                logs[year - first, :, 1:] = [table.at(ages[1:], sex, year) for sex in range(sexes)]
+        return np.exp(logs)
+
     def caveats(self) -> list[str]:
-        return [
+        process = "Assumed: survival has the given deviations in the history, and none in the projection."
+        return [process] * (self.survival_deviations is not None) + [
             f"Derived: the historical {'catch' if self.catch else 'F'} of '{fleet}' runs in straight lines between the "
             "years given, and stays level outside them."
             for fleet, series in getattr(self, self.driver).items()

@@ -1,7 +1,7 @@
 """A block of replicates of the age-structured model, run year by year, with the books of what was caught."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -68,6 +68,8 @@ class Simulation:
         if (key := (conditions, allowed.tobytes())) not in self._allocations:
             years = range(max(self.past - RECENT_YEARS, 0), self.past)
             recent = sum((self.fleet_f[:, year] for year in years), np.zeros_like(self.mix))
+            if any(given := [fleet.relative_f or 0.0 for fleet in self.model.fleets.values()]):
+                recent = dense(np.array(given), recent.shape)
             self._allocations[key] = Allocation(conditions, allowed, recent)
         return self._allocations[key]
 
@@ -88,20 +90,24 @@ class Simulation:
         return recruitment.surprised(usual, years, projected & np.isnan(known), self.sample)
 
     def _first_population(self, multipliers: Floats) -> Population:
-        follows_curve = not isinstance(self.model.recruitment, YearClassRecruitment)
+        history, ages = self.model.history, self.model.stock.labels
+        stock = self.timeline.earliest
+        settings: dict[str, Any] = {"follows_curve": not isinstance(self.model.recruitment, YearClassRecruitment)}
+        if history is not None and history.survival_deviations is not None:
+            settings["survival"] = history.survival(ages, len(self.model.stock.recruit_share))
         if self.model.initial is None:
-            population = unfished(self.stock, multipliers)._replace(follows_curve=follows_curve)
+            population = unfished(stock, multipliers)._replace(**settings)
             if self.model.varies:
                 recruit_first_year(self.conditions(0).stock, population)
             return population
-        numbers = self.model.initial.draw(self.model.stock.labels, self.sample)
+        numbers = self.model.initial.draw(ages, self.sample)
         if self.areas:  # spread as in the unfished stock
-            spread = unfished(self.stock, np.ones((len(numbers), 1))).numbers[:, 0] + 1e-300
+            spread = unfished(stock, np.ones((len(numbers), 1))).numbers[:, 0] + 1e-300
             numbers = numbers * (spread / total(spread)[:, None])
-        population = starting_from(self.stock, multipliers, numbers)
+        population = starting_from(stock, multipliers, numbers)
         if not population.earlier_ssb.all():
             raise InputError("initial.numbers: there are no mature fish")
-        return population._replace(follows_curve=follows_curve)
+        return population._replace(**settings)
 
     def _run_history(self) -> None:
         history, past = self.model.history, slice(0, self.past)
@@ -159,7 +165,7 @@ class Simulation:
             (self.area_landings, by_area),
             (self.fleet_catch, by_fleet),
             (self.landings, landed + total(by_fleet * ~counted)),
-            (self.discards, sum_cells(exposed * (plan.killed - plan.landed)).sum(axis=1)),
+            (self.discards, sum_cells(exposed * self.conditions(position).discarded).sum(axis=1)),
             (self.shortfall, short),
         ):
             book[rows, position] = values[rows]

@@ -11,8 +11,10 @@ import numpy as np
 from mse.arrays import Floats, Ints, dense
 from mse.distributions import Uncertain
 from mse.errors import InputError, unknown
+from mse.fish.age_table import DatedSampler
 from mse.fish.life_history import Schedules
 from mse.fish.reference_points import ReferencePoints
+from mse.fish.stock import Stock
 from mse.sampler import Sampler
 from operating_models.changes import Terms
 from operating_models.recruitment import Recruitment
@@ -43,7 +45,7 @@ def _limits(place: str, model: "AgeStructured") -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class _InYear(Sampler):
+class _InYear(DatedSampler):
     """A sampler that applies one year's changes, and holds what they give within its limits."""
 
     terms: Mapping[str, Terms] = field(default_factory=dict)  # each (replicate,)
@@ -95,15 +97,26 @@ class Conditions:
         return np.stack([fleet.kept(name, *drawn) for name, fleet in self.model.fleets.items()], axis=1)[:, :, None]
 
     @cached_property
-    def landed(self) -> Floats:
-        """F at age that is landed, per unit of each fleet's F, shape (replicate, fleet, area, sex, age)."""
-        return dense(self.selectivity * self.retention)
+    def killed(self) -> Floats:
+        """F at age per unit of each fleet's F, with the discards that die, shape (replicate, fleet, area, sex, age)."""
+        dying = self._by_fleet("discard_mortality")[:, :, None, None, None]
+        return dense(self.selectivity * self.retention + self.selectivity * (1 - self.retention) * dying)
 
     @cached_property
-    def killed(self) -> Floats:
-        """Likewise, with the discards that die."""
-        dying = self._by_fleet("discard_mortality")[:, :, None, None, None]
-        return dense(self.landed + self.selectivity * (1 - self.retention) * dying)
+    def landed(self) -> Floats:
+        """The part that is landed, scaled so that the stock's weights give the weight of the catch."""
+        return self._weighed(self.selectivity * self.retention)
+
+    @cached_property
+    def discarded(self) -> Floats:
+        """Likewise, the part that is thrown back and dies."""
+        return self._weighed(self.killed - self.selectivity * self.retention)
+
+    def _weighed(self, per_f: Floats) -> Floats:
+        fleets, drawn = self.model.fleets, (self.model.stock.labels, self.schedules, self.sample)
+        if all(fleet.weight is None for fleet in fleets.values()):
+            return dense(per_f)
+        return dense(per_f * np.stack([f.heavier(name, *drawn) for name, f in fleets.items()], axis=1)[:, :, None])
 
     @cached_property
     def bycatch_f(self) -> Floats:
@@ -138,20 +151,30 @@ class Timeline:
         stock, conditions = self.original.stock, []
         drawn: dict[str, Floats] = {}
         ssb0 = ReferencePoints(stock, np.zeros_like(stock.weight))["b0"]
-        both = np.array(list(self._terms.values()))
-        moves = np.append(True, (both[..., 1:] != both[..., :-1]).any(axis=(0, 1, 2)))
+        both = np.array(list(self._terms.values())).reshape(-1, len(self._years))
+        moves = np.append(True, (both[:, 1:] != both[:, :-1]).any(axis=0))
+        moves |= np.isin(self._years, self.model.turning_years)
         for y, year in enumerate(self._years):
             if moves[y]:
                 terms = {place: (scale[:, y], offset[:, y]) for place, (scale, offset) in self._terms.items()}
-                sample = _InYear(self.sample.draws, self.sample.streams, terms, self._limits, drawn)
+                sample = _InYear(self.sample.draws, self.sample.streams, int(year), terms, self._limits, drawn)
                 try:
                     now = Conditions(self.model, sample)
-                    _ = now.killed, now.bycatch_f  # so that any fault shows now
+                    _ = now.killed, now.landed, now.bycatch_f  # so that any fault shows now
                 except InputError as error:
-                    raise InputError(f"changes: in {year}, {error}") from None
+                    raise InputError(f"{'changes: ' if self._terms else ''}in {year}, {error}") from None
                 now.stock = now.stock._replace(curve_ssb0=ssb0 * (now.stock.r0 / stock.r0))
             conditions.append(now)
         return conditions
+
+    @cached_property
+    def earliest(self) -> Stock:
+        """The stock before the first year: without any changes, and with the first year's rows of any tables."""
+        stock = self.original.stock
+        if not self.model.turning_years:
+            return stock
+        early = self.model.draw_stock(DatedSampler(self.sample.draws, self.sample.streams, self.model.first_year))
+        return early._replace(curve_ssb0=ReferencePoints(stock, np.zeros_like(stock.weight))["b0"])
 
     def __getitem__(self, year: int) -> Conditions:
         return self._conditions[year - self._years[0]]
@@ -175,7 +198,7 @@ def _changeable(model: "AgeStructured") -> dict[str, Floats]:
     """The central value at each place that can change."""
     sample = _InYear(model.draws)
     conditions = Conditions(model, sample)
-    _ = conditions.killed, conditions.bycatch_f
+    _ = conditions.killed, conditions.landed, conditions.bycatch_f
     for key in ("bias", "cv"):
         sample(getattr(model.implementation, key), f"implementation.{key}")
     for name, observation in model.observations.items():

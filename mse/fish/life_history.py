@@ -1,6 +1,6 @@
 """The [stock] table of a model or a fit."""
 
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,7 +9,7 @@ from mse.arrays import Floats, Ints
 from mse.data import Biology
 from mse.distributions import Fraction
 from mse.errors import InputError
-from mse.fish.schedules import Length, Maturity, Mortality, VonBertalanffy, Weight, at_age
+from mse.fish.schedules import Length, Maturity, Mortality, PerFish, VonBertalanffy, Weight, at_age
 from mse.sampler import Sampler
 from mse.settings import Settings, Span
 
@@ -31,17 +31,30 @@ class Schedules(NamedTuple):
     length: Floats
     length_cv: Floats
     weight: Floats
-    maturity: Floats
+    maturity: Floats  # SSB per unit of weight
+
+
+def per_weight(values: Floats, weight: Floats, place: str) -> Floats:
+    """An amount for each fish, as a multiple of its weight in the stock."""
+    if ((weight == 0) & (values > 0)).any():
+        raise InputError(f"{place}: it is above 0 at an age where stock.weight is 0")
+    return values / np.where(weight > 0, weight, 1.0)
 
 
 class LifeHistory(Settings):
-    """`ages` are the first age and the plus group, and M is per year. With `male`, the rest describes females."""
+    """`ages` are the first age and the plus group, and M is per year. With `male`, the rest describes females.
+
+    `fecundity`, in place of `maturity`, is the SSB that one fish adds, in any unit.
+    """
+
+    added_later: ClassVar[tuple[str, ...]] = ("fecundity",)
 
     ages: Span
     natural_mortality: Mortality
     length: Length | None = None
     weight: Weight
-    maturity: Maturity
+    maturity: Maturity | None = None
+    fecundity: PerFish | None = None
     male: Male | None = None
     spawning_time: Fraction = 0.0
     removal: Literal["baranov", "pulse"] = "baranov"
@@ -51,6 +64,10 @@ class LifeHistory(Settings):
     def _possible(self) -> Self:
         if not 1 <= self.ages[1] - self.ages[0] <= 500:
             raise InputError("ages: there must be from 2 to 501 ages")
+        if self.maturity is None and self.fecundity is None:
+            raise InputError("maturity: this key is required")
+        if self.maturity is not None and self.fecundity is not None:
+            raise InputError("fecundity: give either this or maturity")
         if self.removal == "pulse" and self.cap >= 1:
             raise InputError("max_f: a harvest fraction must be below 1")
         return self
@@ -74,13 +91,15 @@ class LifeHistory(Settings):
             return (getattr(self, key), f"stock.{key}") if own is None else (own, f"stock.male.{key}")
 
         def values(key: str, length: Floats | None = None) -> Floats:
-            return at_age(find(key)[0], find(key)[1], self.labels, sample, length)
+            return at_age(find(key)[0], find(key)[1], self.labels, sample, length, sex=int(male is not None))
 
         growth, place = find("length")
         length = None if growth is None else values("length")
         weight = values("weight", length)
         cv = sample(growth.cv, f"{place}.cv")[:, None] if isinstance(growth, VonBertalanffy) else 0.1
-        maturity = values("maturity") * (self.labels > 0)  # age 0 is born of this year's spawners
+        by_fecundity = male is None and self.fecundity is not None
+        maturity = per_weight(values("fecundity"), weight, "stock.fecundity") if by_fecundity else values("maturity")
+        maturity = maturity * (self.labels > 0)  # age 0 is born of this year's spawners
         shown = np.full_like(weight, np.nan) if length is None else length
         return Schedules(values("natural_mortality"), shown, np.broadcast_to(cv, weight.shape), weight, maturity)
 

@@ -1,14 +1,27 @@
-"""Quantities at age: one number for all ages, a list with one for each age, or a curve."""
+"""Quantities at age: one number for all ages, a list with one for each age, a curve, or a table."""
 
+import re
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from mse.arrays import Floats, Ints, dense
-from mse.distributions import DISTRIBUTIONS, TAIL, Distribution, NonNegative, Positive, Real, Uncertain, uncertain
-from mse.errors import InputError
+from mse.distributions import (
+    DISTRIBUTIONS,
+    TAIL,
+    Distribution,
+    NonNegative,
+    Positive,
+    Range,
+    Real,
+    Uncertain,
+    uncertain,
+)
+from mse.errors import InputError, at_place
+from mse.fish.age_table import AgeTable, DatedSampler
 from mse.fish.selectivity import SHAPES, curves
 from mse.sampler import Sampler
 from mse.settings import Settings, of_kind
@@ -112,7 +125,7 @@ OGIVES: dict[str, type[Settings]] = {
     curve.shape: curve for curve in (Logistic, ExponentialLogistic, HalfGaussian, DoubleGaussian)
 }
 
-Schedule = Uncertain | tuple[Uncertain, ...] | Curve
+Schedule = Uncertain | tuple[Uncertain, ...] | Curve | AgeTable
 
 
 def schedule(kinds: Mapping[str, type[Settings]], **limits: float) -> Callable[[Any], Schedule]:
@@ -122,6 +135,10 @@ def schedule(kinds: Mapping[str, type[Settings]], **limits: float) -> Callable[[
     def read(value: Any) -> Schedule:
         if isinstance(value, list | tuple | np.ndarray):
             return read_each(number, dict(enumerate(value, start=1)), "value")
+        if isinstance(value, Path) or (isinstance(value, str) and re.search(r"\.[A-Za-z]{2}", value)):
+            value = {"file": value}
+        if isinstance(value, AgeTable) or (isinstance(value, Mapping) and "file" in value):
+            return AgeTable.model_validate(value).within(Range(**limits))
         is_table = isinstance(value, Mapping) and "column" not in value
         if isinstance(value, Curve) or (is_table and str(value.get("kind")) not in DISTRIBUTIONS):
             return of_kind(value, {**kinds, **DISTRIBUTIONS})
@@ -145,6 +162,7 @@ Mortality = Annotated[Schedule, PlainValidator(schedule({}, at_least=1e-3, at_mo
 Length = Annotated[Schedule, PlainValidator(schedule({"von_bertalanffy": VonBertalanffy}, at_least=0))]
 Weight = Annotated[Schedule, PlainValidator(schedule({"allometric": Allometric}, at_least=0))]
 Maturity = Annotated[Schedule, PlainValidator(schedule(OGIVES, at_least=0, at_most=1))]
+PerFish = Annotated[Schedule, PlainValidator(schedule({}, at_least=0))]
 read_selectivity = schedule(OGIVES, at_least=0)
 Selectivity = Annotated[Schedule, PlainValidator(read_selectivity)]
 
@@ -153,8 +171,14 @@ def _settings(curve: Curve, place: str, sample: Sampler) -> dict[str, Floats]:
     return {name: sample(item, f"{place}.{name}")[:, None] for name, item in curve if item is not None}
 
 
-def at_age(value: Schedule, place: str, ages: Ints, sample: Sampler, length: Floats | None = None) -> Floats:
-    """A schedule's values, shape (replicate, age)."""
+def at_age(
+    value: Schedule, place: str, ages: Ints, sample: Sampler, length: Floats | None = None, sex: int = 0
+) -> Floats:
+    """A schedule's values, shape (replicate, age). Only a table can differ by `sex`."""
+    if isinstance(value, AgeTable):
+        with at_place(place):
+            row = value.at(ages, sex, sample.year_of_tables if isinstance(sample, DatedSampler) else None)
+        return sample.changed(np.tile(row, (len(sample), 1)), place)
     if isinstance(value, Curve):
         drawn = _settings(value, place, sample)
         try:
@@ -171,7 +195,9 @@ def at_age(value: Schedule, place: str, ages: Ints, sample: Sampler, length: Flo
 
 
 def by_sex(value: Schedule, place: str, ages: Ints, sample: Sampler, sexes: int) -> Floats:
-    """A gear's schedule (replicate, sex, age), which is the same for males but for a curve's `male_shift`."""
+    """A gear's schedule (replicate, sex, age), the same for males but for a curve's `male_shift` or a table."""
+    if isinstance(value, AgeTable):
+        return np.stack([at_age(value, place, ages, sample, sex=sex) for sex in range(sexes)], axis=1)
     values = np.repeat(at_age(value, place, ages, sample)[:, None], sexes, axis=1)
     if sexes == 2 and isinstance(value, Ogive):
         position = SHAPES[value.shape][1][0]

@@ -12,7 +12,7 @@ from mse.data import Data, IndexDesign, Series
 from mse.distributions import Correlation, NonNegative, Positive
 from mse.errors import InputError, unknown
 from mse.files.series import check_index, index_errors
-from mse.fish.schedules import Schedule, read_selectivity
+from mse.fish.schedules import PerFish, Schedule, by_sex, read_selectivity
 from mse.fish.stock import sum_cells
 from mse.sampler import Sampler
 from mse.streams import log_sd
@@ -42,9 +42,11 @@ class Index(Observation):
     have cv or log_sd. Real values set the catchability of each replicate, so that simulated ones continue them.
 
     An `exponent` below 1 on the biomass makes the index hyperstable. With `errors = "residuals"`, each replicate
-    takes the spread and autocorrelation of its errors from its own residuals.
+    takes the spread and autocorrelation of its errors from its own residuals. `weight` is that of a fish in the index,
+    where it is not the stock's or, for CPUE, the fleet's.
     """
 
+    added_later: ClassVar[tuple[str, ...]] = ("weight",)
     changeable: ClassVar[tuple[str, ...]] = ("catchability",)
     #: What the table may hold besides the index.
     _columns: ClassVar[frozenset[str]] = frozenset({"year", "cv", "log_sd"})
@@ -59,6 +61,7 @@ class Index(Observation):
     exponent: Positive = 1.0
     autocorrelation: Correlation = 0.0
     errors: Literal["stated", "residuals"] = "stated"
+    weight: PerFish | None = None
 
     @model_validator(mode="after")
     def _well_defined(self) -> Self:
@@ -89,6 +92,10 @@ class Index(Observation):
     def check(self, name: str, model: "AgeStructured") -> None:
         super().check(name, model)
         require_area(self.area, model)
+        if self.weight is not None:
+            if self.unit != "biomass":
+                raise InputError("weight: an index in numbers has no use for it")
+            by_sex(self.weight, "weight", model.stock.labels, Sampler(model.draws), len(model.stock.recruit_share))
         if self.fleet is not None:
             require_fleet(self.fleet, model)
         elif self.own_selectivity is not None and name in (*model.fleets, "maturity"):
@@ -100,6 +107,16 @@ class Index(Observation):
         gear = self.fleet or (self.selectivity if isinstance(self.selectivity, str) else name)
         return IndexDesign(gear, self.timing, self.unit, self.area)
 
+    def _weight(self, name: str, world: "AgeStructuredWorld", due: Ints) -> Floats:
+        """The weight of a fish, broadcasting to (replicate, year, area, sex, age)."""
+        own, place = self.weight, f"observations.{name}.weight"
+        if own is None and self.fleet is not None:
+            own, place = world.model.fleets[self.fleet].weight, f"fleets.{self.fleet}.weight"
+        if own is None or not len(due):
+            return world.schedules(due).weight
+        ages, sexes = world.model.stock.labels, len(world.model.stock.recruit_share)
+        return np.stack([by_sex(own, place, ages, world.conditions(p).sample, sexes) for p in due], axis=1)[:, :, None]
+
     def _signal(self, name: str, world: "AgeStructuredWorld") -> Callable[[Ints], Floats]:
         """The index (replicate, year) with no error and a catchability that starts from 1, at given positions."""
         place, gear = f"observations.{name}", self.design(name, world.model).gear
@@ -108,7 +125,7 @@ class Index(Observation):
 
         def signal(due: Ints) -> Floats:
             selected = world.selected(gear, due, self.timing)
-            amounts = selected * world.schedules(due).weight if self.unit == "biomass" else selected
+            amounts = selected * self._weight(name, world, due) if self.unit == "biomass" else selected
             abundance = sum_cells(amounts[:, :, areas])
             if self.exponent != 1:  # not `**`, whose shortcuts for one exponent would depend on the block
                 abundance = np.exp(exponent * np.log(np.maximum(abundance, 1e-300)))
