@@ -177,6 +177,7 @@ def read_block(
 
 
 def write_table(path: Path, table: pa.Table) -> None:
+    path.parent.mkdir(exist_ok=True)
     staging.write_bytes(path, encode(table))
 
 
