@@ -97,9 +97,13 @@ class ReferencePoints(LazyPoints):
         if name == "generation_time":
             return self._generation_time()
         goals = {"fmsy": (kernels.MSY, 0.0), "fmax": (kernels.MAX_YPR, 0.0), "f01": (kernels.YPR_SLOPE, 0.1)}
-        spr = spr_of(name)
-        goal, target = goals[name] if spr is None else (kernels.SPR, spr)
-        return kernels.search_f(*self._arguments, goal, target, self.bound(name))
+        if (spr := spr_of(name)) is not None:
+            return self.f_at_spr(spr)
+        return kernels.search_f(*self._arguments, *goals[name], self.bound(name))
+
+    def f_at_spr(self, spr: float) -> Floats:
+        """The apical F that leaves this share of the unfished SSB per recruit."""
+        return kernels.search_f(*self._arguments, kernels.SPR, spr, self.bound("spr"))
 
     def _generation_time(self) -> Floats:
         """The mean age of unfished spawners, weighted by their spawning biomass, in years."""

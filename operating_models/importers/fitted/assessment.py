@@ -97,6 +97,7 @@ class Assessment:
     virgin_ssb: float | None = None  # unfished, with the first year's biology
     ssb0: float | None = None  # unfished, with the projection's biology
     msy: float | None = None
+    msy_spr: float | None = None  # given only if `msy` is the yield at a proxy F: its spawning potential ratio
 
     unit: str = ""  # of catch
     notes: Sequence[str] = ()  # each starts "Assumed:", "Derived:", "Approximated:", "Left out:" or "WARNING:"

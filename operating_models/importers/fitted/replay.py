@@ -63,6 +63,12 @@ def _worst(what: str, arrays: Arrays, ours: Floats, source: Floats, tolerance: f
     return Comparison(f"{what} in its worst year, {arrays.years[y]},", ours[y], source[y], misses[y], tolerance)
 
 
+def _greatest_yield(points: ReferencePoints, spr: float | None) -> tuple[str, float]:
+    if spr is None or not 0 < spr < 1:
+        return "MSY", points["msy"][0]
+    return f"yield at SPR {spr:.0%}", points.at(points.f_at_spr(spr)).catch[0]
+
+
 def _replay(arrays: Arrays, by_catch: bool) -> Replay:
     given, bundle = arrays.given, translate(arrays, by_catch)
     with on_trial(bundle, given.source) as path:
@@ -79,7 +85,7 @@ def _replay(arrays: Arrays, by_catch: bool) -> Replay:
     for what, ours, source, tolerance in (
         ("SSB0 with the first year's biology" if changed else "SSB0", virgin, given.virgin_ssb, SSB0),
         ("SSB0", points["b0"][0], given.ssb0 if changed or not given.virgin_ssb else None, SSB0),
-        ("MSY", points["msy"][0], given.msy, MSY),
+        (*_greatest_yield(points, given.msy_spr), given.msy, MSY),
     ):
         comparisons += [Comparison(what, ours, source, ours / source - 1, tolerance)] if source else []
     series = {"source_ssb": their_ssb, "ssb": ssb, "source_catch": their_catch, "catch": catch}

@@ -92,6 +92,7 @@ def translate(arrays: Arrays, by_catch: bool) -> Bundle:
     stock, fleets = _stock(draft), _fleets(draft)
     curve, deviations, unfished = recruitment(draft)
     history, observed = _history(draft, by_catch), Observations(draft, by_catch)
+    draft.notes.append("Assumed: every replicate has the source's point estimates, and so the same history.")
     settings = {
         "name": given.name,
         "unit": given.unit,
