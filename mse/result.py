@@ -1,7 +1,8 @@
 """A finished study, read from its folder."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -11,28 +12,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from pydantic import ValidationError
 
 from mse import store
 from mse.arrays import Floats, Ints
 from mse.blocks import Block
 from mse.errors import InputError
-from mse.metrics.kinds import Metric, read_metric
+from mse.metrics.kinds import KINDS, Metric, read_metric
 from mse.metrics.outcomes import VARIABLES, Outcomes
 from mse.metrics.scoring import Scores, performance_table, raw_scores, weighted_scores
 from mse.settings import explain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _read(path: Path, columns: list[str] | None = None) -> pa.Table:
-    try:
-        with pq.ParquetFile(path) as file:
-            return file.read(columns, use_threads=False)
-    except (OSError, pa.ArrowException):
-        raise InputError(f"{path}: missing or damaged; run the study again") from None
 
 
 def _by_year(table: pa.Table, replicates: int) -> tuple[Ints, dict[str, Floats]]:
@@ -49,9 +41,16 @@ class Result:
         self.folder, self._stock = folder, stock
         #: The format version, the resolved study, the seed and the package versions.
         self.manifest = manifest
+        #: Users' own metrics that have scored it. A folder holds no code, so only these can be scored again.
+        self._own_metrics: dict[str, Metric] = {}
 
     def __repr__(self) -> str:
         return f"<Result of {self.manifest['study']['name']!r} in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        from mse.report.page import notebook_summary
+
+        return notebook_summary(self)
 
     @property
     def operating_models(self) -> list[str]:
@@ -75,22 +74,22 @@ class Result:
     @cached_property
     def performance(self) -> pd.DataFrame:
         """operating_model, procedure, metric, value, mc_se, passed, lower, upper, settled, replicates_needed."""
-        return _read(self.folder / "performance.parquet").to_pandas()
+        return self._scores("performance")
 
     @cached_property
     def differences(self) -> pd.DataFrame:
         """operating_model, procedure, versus, metric, difference, mc_se, distinct, replicates_needed: paired."""
-        return _read(self.folder / "differences.parquet").to_pandas()
+        return self._scores("differences")
 
     @cached_property
     def reference_set(self) -> pd.DataFrame:
         """As `performance`, for the reference models weighted together."""
-        return _read(self.folder / "reference_set.parquet").to_pandas()
+        return self._scores("reference_set")
 
     @cached_property
     def reference_differences(self) -> pd.DataFrame:
         """As `differences`, for the reference models weighted together."""
-        return _read(self.folder / "reference_differences.parquet").to_pandas()
+        return self._scores("reference_differences")
 
     @cached_property
     def trajectories(self) -> pd.DataFrame:
@@ -120,53 +119,99 @@ class Result:
         """operating_model, procedure, cause, count, assessments: each use of a fallback, out of all assessments."""
         rows = []
         for model, procedure, (stock, part) in product(self.operating_models, self.procedures, by_stock(self).items()):
-            assessments, causes = 0, pd.Series(dtype=float)
+            assessments, causes = 0, Counter[str]()
             for block in self._blocks(model, procedure):
                 table = part._table("trajectories", block, ["assessed", "fit_failed", "failure"])
                 assessments += int(np.count_nonzero(table["assessed"].to_numpy()))
-                if len(failed := table.filter(table["fit_failed"])):
-                    causes = causes.add(failed["failure"].to_pandas().value_counts(), fill_value=0)
-            ranked = causes.sort_values(ascending=False, kind="stable")
-            rows += [(model, procedure, stock, cause, int(count), assessments) for cause, count in ranked.items()]
+                if table["fit_failed"].to_numpy().any():
+                    causes.update(table["failure"].filter(table["fit_failed"]).to_pylist())
+            ranked = sorted(causes.items(), key=lambda item: (-item[1], item[0]))
+            rows += [(model, procedure, stock, cause, count, assessments) for cause, count in ranked]
         found = pd.DataFrame(rows, columns=["operating_model", "procedure", "stock", "cause", "count", "assessments"])
         return found if self.stocks else found.drop(columns="stock")
 
     def score(self, metrics: Mapping[str, Any], *, reference_set: bool = False) -> pd.DataFrame:
         """A table like `performance` or `reference_set` for other metrics, given as in a study, with no new run."""
-        built = {}
-        for name, metric in metrics.items():
-            try:
-                built[name] = read_metric(metric)
-            except ValidationError as error:
-                raise InputError(f"metrics.{name}: {explain(error)}") from None
+        built = read_metrics(metrics)
         by_model, together = scores_of(self, built)
         table = performance_table(together if reference_set else by_model, built)
         return table.drop(columns="operating_model") if reference_set else table
 
-    def plot(self, figure: str = "scorecard", operating_model: str | None = None, stock: str | None = None) -> "Figure":
+    def plot(
+        self,
+        figure: str = "scorecard",
+        operating_model: str | None = None,
+        stock: str | None = None,
+        *,
+        metrics: Sequence[str] = (),
+    ) -> "Figure":
         """A matplotlib figure of one model, by default the base; in a mixed fishery, of one `stock`.
 
-        `figure` is scorecard, ssb, catch, trade_off, kobe, estimates or failures; or, for the reference set,
-        reference_scorecard or reference_trade_off.
+        `figure` is scorecard, trade_off, radar, box, convergence, ssb, catch, f, kobe, kobe_time, rules, estimates or
+        failures; robustness, of all models; or, for the reference set, reference_scorecard, reference_trade_off or
+        reference_radar. `metrics` names those to show, in the figures of scores.
         """
         from mse.report.figures import draw
 
-        return draw(self, figure, operating_model or self.operating_models[0], stock)
+        return draw(self, figure, operating_model or self.operating_models[0], stock, metrics)
+
+    def save_figures(
+        self,
+        out: str | Path | None = None,
+        figures: Sequence[str] = (),
+        *,
+        format: str = "png",
+        operating_model: str | None = None,
+        metrics: Sequence[str] = (),
+    ) -> list[Path]:
+        """Write figures, by default all, as png, svg or pdf to the folder `out`, by default this result's figures."""
+        from mse.report.figures import save
+
+        return save(self, Path(out or self.folder / "figures").expanduser(), figures, format, operating_model, metrics)
+
+    def report(self, out: str | Path | None = None, *, metrics: Mapping[str, Any] | str | Path | None = None) -> Path:
+        """Write report.html again, or the page `out`, with no new run.
+
+        `metrics`, given as in a study or as a file with a [metrics] table, are shown beside the study's own.
+        """
+        from mse.report.page import rebuild
+
+        return rebuild(self, Path(out or self.folder / "report.html").expanduser(), metrics)
+
+    def export(self, out: str | Path | None = None) -> list[Path]:
+        """Write every table as tidy CSV to the folder `out`, by default this result's csv."""
+        from mse.report.export import export
+
+        return export(self, Path(out or self.folder / "csv").expanduser())
+
+    def _scores(self, name: str) -> pd.DataFrame:
+        return store.read_checked(self.folder / f"{name}.parquet", None).to_pandas()
 
     def _blocks(self, model: str, procedure: str | None) -> list[Block]:
-        size, total = self.manifest["block_size"], self.manifest["replicates"]
-        return [Block(model, procedure, first, min(first + size - 1, total)) for first in range(1, total + 1, size)]
+        return store.blocks_of(self.manifest, model, procedure)
 
     def _table(self, name: str, block: Block, columns: list[str] | None = None) -> pa.Table:
-        path = store.block_path(self.folder, name, self.manifest, block)
         if self._stock is None:
-            return _read(path, columns)
-        table = _read(path, columns and [*columns, "stock"])
+            return store.read_block(self.folder, name, self.manifest, block, columns)
+        table = store.read_block(self.folder, name, self.manifest, block, columns and [*columns, "stock"])
         return table.filter(pc.field("stock") == self._stock).drop_columns("stock")
 
     def _whole(self, name: str, procedures: list[str] | list[None]) -> pd.DataFrame:
         blocks = [b for model in self.operating_models for each in procedures for b in self._blocks(model, each)]
         return pa.concat_tables([self._table(name, block) for block in blocks], promote_options="default").to_pandas()
+
+
+def read_metrics(metrics: Mapping[str, Any]) -> dict[str, Metric]:
+    """Metrics by name, given as in a study."""
+    built = {}
+    for name, metric in metrics.items():
+        try:
+            built[name] = read_metric(metric)
+        except ValidationError as error:
+            raise InputError(f"metrics.{name}: {explain(error)}") from None
+        except InputError as error:
+            raise InputError(f"metrics.{name}: {error}") from error.__cause__
+    return built
 
 
 def by_stock(result: Result) -> dict[str | None, Result]:
@@ -176,34 +221,50 @@ def by_stock(result: Result) -> dict[str | None, Result]:
     return {stock: Result(result.folder, result.manifest, stock) for stock in result.stocks}
 
 
+def _outcomes(result: Result, block: Block) -> Outcomes:
+    shared, count = replace(block, procedure=None), len(block.replicates)
+    points = result._table("reference_points", shared).drop_columns(["operating_model", "replicate"])
+    return Outcomes(
+        *_by_year(result._table("trajectories", block), count),
+        {name: points[name].to_numpy() for name in points.column_names},
+        *_by_year(result._table("history", shared), count),
+    )
+
+
+def block_outcomes(result: Result, block: Block) -> dict[str | None, Outcomes]:
+    """What happened to each stock in one block."""
+    return {stock: _outcomes(part, block) for stock, part in by_stock(result).items()}
+
+
 def outcomes_of(result: Result, model: str, procedure: str) -> Iterator[Outcomes]:
     """What happened to one model under one procedure, a block at a time."""
-    for block, shared in zip(result._blocks(model, procedure), result._blocks(model, None), strict=True):
-        count = len(block.replicates)
-        points = result._table("reference_points", shared).drop_columns(["operating_model", "replicate"])
-        yield Outcomes(
-            *_by_year(result._table("trajectories", block), count),
-            {name: points[name].to_numpy() for name in points.column_names},
-            *_by_year(result._table("history", shared), count),
-        )
+    return (_outcomes(result, block) for block in result._blocks(model, procedure))
 
 
-def _all_outcomes(result: Result, model: str, procedure: str) -> Iterator[dict[str | None, Outcomes]]:
-    stocks = by_stock(result)
-    for blocks in zip(*(outcomes_of(part, model, procedure) for part in stocks.values()), strict=True):
-        yield dict(zip(stocks, blocks, strict=True))
+def all_outcomes(result: Result, model: str, procedure: str) -> Iterator[dict[str | None, Outcomes]]:
+    """The same for each stock."""
+    return (block_outcomes(result, block) for block in result._blocks(model, procedure))
 
 
-def scores_of(result: Result, metrics: Mapping[str, Metric]) -> tuple[Scores, Scores]:
-    """Every replicate's score on every metric: for each model, and for the reference set, whose name is empty."""
+def scores_of(
+    result: Result, metrics: Mapping[str, Metric], raw: Mapping[tuple[str, str], Mapping[str, Floats]] | None = None
+) -> tuple[Scores, Scores]:
+    """Every replicate's score on every metric: for each model, and for the reference set, whose name is empty.
+
+    `raw` holds the `raw_scores` by model and procedure, if they are known already.
+    """
     by_model: Scores = dict.fromkeys(product(result.operating_models, result.procedures, metrics), np.empty(0))
     together: Scores = {}
+    result._own_metrics |= {name: metric for name, metric in metrics.items() if type(metric) not in KINDS.values()}
     for procedure in result.procedures:
-        raw = {model: raw_scores(metrics, _all_outcomes(result, model, procedure)) for model in result.operating_models}
-        for model, name in product(raw, metrics):
-            by_model[model, procedure, name] = metrics[name].combine(raw[model][name])
+        own = {
+            model: raw[model, procedure] if raw else raw_scores(metrics, all_outcomes(result, model, procedure))
+            for model in result.operating_models
+        }
+        for model, name in product(own, metrics):
+            by_model[model, procedure, name] = metrics[name].combine(own[model][name])
         if result.weights:
-            for name, scores in weighted_scores(metrics, raw, result.weights).items():
+            for name, scores in weighted_scores(metrics, own, result.weights).items():
                 together["", procedure, name] = scores
     return by_model, together
 
@@ -224,8 +285,8 @@ def doubts_about_truth(result: Result) -> Iterator[str]:
         name = f"'{model}'" if stock is None else f"{stock} in '{model}'"
         for block in result._blocks(model, None):
             bounded[name] += int(part._table("reference_points", block, ["fmsy_at_bound"])[0].to_numpy().sum())
-            history = part._table("history", block, ["replicate", "shortfall"]).to_pandas()
-            short[name] += history.loc[history["shortfall"] > 0, "replicate"].nunique()
+            history = part._table("history", block, ["replicate", "shortfall"])
+            short[name] += len(np.unique(history["replicate"].to_numpy()[history["shortfall"].to_numpy() > 0]))
 
     def where(counts: Counter[str]) -> str:
         listed = ", ".join(f"{count} of {name}" for name, count in (+counts).items())

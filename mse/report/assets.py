@@ -11,11 +11,11 @@ from mse.report import palette
 
 STATIC = Path(__file__).with_name("static")
 
-_LIBRARY = ("text", "looks", "plots", "scorecard", "trade_off", "futures", "rules")
+_LIBRARY = ("text", "looks", "plots", "scorecard", "trade_off", "futures", "rules", "finding")
 
 
-def stylesheet() -> str:
-    return (STATIC / "report.css").read_text(encoding="utf-8")
+def stylesheet(name: str = "report") -> str:
+    return (STATIC / f"{name}.css").read_text(encoding="utf-8")
 
 
 def scripts(*names: str) -> str:

@@ -1,11 +1,11 @@
 """Scorecards as plain values: what each metric is, and each procedure's score on it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mse.arrays import Floats
 from mse.metrics.expressions import parse_quantity
 from mse.metrics.kinds import Mean, Metric, Probability, TimeToRebuild, Variability
 from mse.metrics.outcomes import VARIABLES
@@ -82,7 +82,7 @@ def scorecard(rows: pd.DataFrame, metrics: list[Summary]) -> Summary:
     }
 
 
-def values_of(card: Summary) -> Any:
+def values_of(card: Summary) -> Floats:
     """A scorecard's values, shape (procedure, metric), with NaN where there is none."""
     return np.array([[cell["value"] for cell in row] for row in card["cells"]], float)
 
@@ -97,3 +97,35 @@ def telling_pair(card: Summary) -> tuple[int, int]:
     chances = [k for k in others if metrics[k]["probability"]]
     telling = [k for k in chances if np.ptp(values[:, k]) > 0.05]
     return across, (telling or chances or others or [across])[0]
+
+
+def radar_reach(card: Summary) -> tuple[list[int], Floats]:
+    """The metrics that have a better direction and a value, and how far out each procedure is on them, from 0 to 1.
+
+    A chance is drawn as it is, and anything else as a share of the largest. Where less is better, it is 1 minus that.
+    """
+    values = values_of(card)
+    spokes = [k for k, metric in enumerate(card["metrics"]) if metric["better"] and np.isfinite(values[:, k]).all()]
+    reach = np.empty((len(values), len(spokes)))
+    for spoke, k in enumerate(spokes):
+        share = np.clip(
+            values[:, k] / (1 if card["metrics"][k]["probability"] else max(values[:, k].max(), 0) or 1), 0, 1
+        )
+        reach[:, spoke] = share if card["metrics"][k]["better"] > 0 else 1 - share
+    return spokes, reach
+
+
+def failure_totals(failures: pd.DataFrame, model: str, procedures: Sequence[str]) -> list[Summary]:
+    """For each procedure, the fallbacks and the assessments of those stocks that had any, from `Result.failures`."""
+    rows = failures[failures["operating_model"] == model]
+    once = rows.drop_duplicates(list(rows.columns.intersection(["procedure", "stock"])))
+    counts, totals = rows.groupby("procedure")["count"].sum(), once.groupby("procedure")["assessments"].sum()
+    return [{"count": int(counts.get(name, 0)), "assessments": int(totals.get(name, 0))} for name in procedures]
+
+
+def frontier(points: Floats, better: Sequence[int]) -> list[int]:
+    """Which of the points (procedure, 2) no other beats on one metric without losing on the other, left to right."""
+    gains = points * better
+    beaten = [((gains >= gain).all(axis=1) & (gains > gain).any(axis=1)).any() for gain in gains]
+    best = [p for p, gain in enumerate(gains) if all(better) and np.isfinite(gain).all() and not beaten[p]]
+    return sorted(best, key=lambda p: points[p, 0])

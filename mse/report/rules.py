@@ -117,3 +117,8 @@ def rule_shape(procedure: Mapping[str, Any], outcomes: Outcomes, unit: str) -> S
         if np.isfinite(curve["y"]).all():
             shape = curve | {"dots": False}
     return shape | {"note": f"{_terms(procedure)} {shape['note']}".strip()}
+
+
+def procedure_for(study: Mapping[str, Any], name: str, stock: str | None) -> Mapping[str, Any]:
+    """One stock's procedure, from the description of a study."""
+    return study["procedures"][name].get("stocks", {}).get(stock, study["procedures"][name])

@@ -2,18 +2,22 @@
 
 import math
 import textwrap
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-#: Okabe and Ito's palette for colour-blind readers, and a wine. Markers tell apart procedures that share a colour.
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#882255")
-MARKERS = "osD^vP"
+from mse.report.palette import COLOURS as COLOURS
+from mse.report.palette import colour as colour
+from mse.report.palette import marker as marker
+from mse.report.terms import with_unit as with_unit
+
 WIDTH = 10.0  # inches
 
 _SETTINGS: Any = {
@@ -25,6 +29,9 @@ _SETTINGS: Any = {
     "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "svg.fonttype": "none",  # text can be edited
+    "svg.hashsalt": "mse",
 }
 
 
@@ -34,22 +41,18 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def colour(position: int) -> str:
-    return COLOURS[position % len(COLOURS)]
+def save_figure(figure: Figure, target: Path | BinaryIO, format: str, dpi: int = 300) -> None:
+    """With no date in it, so that the same figure gives the same file."""
+    blank = {"png": "Software", "svg": "Date", "pdf": "CreationDate"}[format]
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")  # the tables still show the name properly
+        figure.savefig(target, format=format, dpi=dpi, metadata={blank: None})
 
 
-def marker(position: int) -> str:
-    return MARKERS[position // len(COLOURS) % len(MARKERS)]
-
-
-def wrap(name: str, width: int) -> str:
-    """A name on up to three short lines, broken at spaces and after underscores."""
-    lines = textwrap.wrap(name.replace("_", "_ "), width, max_lines=3, placeholder="...")
+def wrap(name: str, width: int, most: int = 3) -> str:
+    """A name on up to `most` short lines, broken at spaces and after underscores."""
+    lines = textwrap.wrap(name.replace("_", "_ "), width, max_lines=most, placeholder="...")
     return "\n".join(lines).replace("_ ", "_")
-
-
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
 
 
 def thousands(axis: Any) -> None:
@@ -60,7 +63,7 @@ def whole_years(axes: Axes) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
 
 
-def panels(titles: Sequence[str], height: float = 2.6, shared: bool = True) -> tuple[Figure, list[Axes]]:
+def panels(titles: Sequence[str], height: float = 2.6, shared: bool = True, **kind: Any) -> tuple[Figure, list[Axes]]:
     """A grid with a panel for each title, on the same scales if they are `shared`."""
     columns = 2 if len(titles) == 4 else min(len(titles), 3 if len(titles) <= 9 else 4)
     rows = math.ceil(len(titles) / columns)
@@ -75,7 +78,7 @@ def panels(titles: Sequence[str], height: float = 2.6, shared: bool = True) -> t
     grid: list[Axes] = []
     for position, title in enumerate(wrapped):
         first = grid[0] if grid and shared else None
-        grid.append(figure.add_subplot(rows, columns, position + 1, sharex=first, sharey=first))
+        grid.append(figure.add_subplot(rows, columns, position + 1, sharex=first, sharey=first, **kind))
         grid[-1].set_title(title, y=1)
         grid[-1].tick_params(labelleft=position % columns == 0 or not shared)
     return figure, grid

@@ -57,9 +57,9 @@ def quantiles(values: Floats) -> Floats:
     finite = np.isfinite(values)
     if finite.all():
         return np.quantile(values, QUANTILES, axis=0)
-    return np.nanquantile(np.where(finite, values, np.where(finite.any(axis=0), np.nan, 0)), QUANTILES, axis=0) + (
-        np.where(finite.any(axis=0), 0, np.nan)
-    )
+    some = finite.any(axis=0)
+    filled = np.where(finite, values, np.where(some, np.nan, 0.0))  # as numpy warns of a year with no values
+    return np.where(some, np.nanquantile(filled, QUANTILES, axis=0), np.nan)
 
 
 def levels_named(metrics: Iterable[Metric], series: str, stock: str | None = None) -> list[str]:
@@ -119,3 +119,31 @@ def kobe(outcomes: Outcomes, most_dots: int | None = None) -> Summary:
         "track": np.median([biomass, f], axis=1),
         "shares": np.mean(quarters, axis=1),
     }
+
+
+def spread(metric: Metric, raw: Floats, cell: Summary, replicates: int) -> Summary:
+    """How a metric varies, from the raw scores of the first replicates and the scorecard's cell for all `replicates`.
+
+    `box` holds QUANTILES of the scores. `value` and `mc_se` are what the first `counts` replicates would have given.
+    """
+    counts = np.unique(np.geomspace(min(5, len(raw)), len(raw), 16).round().astype(int))
+    counts = counts[(counts > 1) & (counts < replicates)]
+    if raw.ndim == 1:
+        with np.errstate(invalid="ignore"):
+            sums, squares = (np.cumsum((raw - raw[0]) ** power)[counts - 1] for power in (1, 2))
+            values, variances = raw[0] + sums / counts, np.maximum(squares / counts - (sums / counts) ** 2, 0)
+    else:  # the worst year is chosen afresh at each count
+        values = np.array([metric.combine(raw[:count]).mean() for count in counts])
+        variances = values * (1 - values)
+    return {
+        "box": quantiles(metric.combine(raw)),
+        "counts": np.append(counts, replicates),
+        "value": np.array([*values, cell["value"]], float),
+        "mc_se": np.array([*np.sqrt(variances / (counts - 1)), cell["mc_se"]], float),
+    }
+
+
+def futures(outcomes: Outcomes, levels: Mapping[str, list[str]], like: Summary | None, most_dots: int) -> Summary:
+    """Every chart of one stock under one procedure. `like` is that of another procedure on the same model."""
+    fans = {name: fan(outcomes, name, levels[name], like and like[name]["past"]) for name in FANS}
+    return fans | {"kobe": kobe(outcomes, most_dots), "estimates": estimates(outcomes)}

@@ -32,6 +32,14 @@ def with_error(value: float, error: float) -> str:
     return f"{value:,.{decimals}f} ({error:,.{decimals}f})"
 
 
+def score_text(cell: Mapping[str, Any]) -> str:
+    """A scorecard's cell: the value, its standard error, and whether it meets its pass mark."""
+    text = with_error(*(math.nan if cell[key] is None else cell[key] for key in ("value", "mc_se")))
+    if cell["passed"] is None:
+        return text
+    return f"{text} {'meets' if cell['passed'] else 'misses'}{'' if cell['settled'] else '?'}"
+
+
 def failure_lines(result: Result) -> list[str]:
     """A sentence for each model and procedure that used its fallback."""
     lines = []

@@ -33,7 +33,7 @@ def test_run_writes_the_tables_and_the_report(folder, capsys):
     result = mse.load("o")
     assert result.manifest["seed"] == 4 and len(result.trajectories) == 2 * 4 * 3 * 30
     assert len(pd.read_parquet(folder / "o" / "trajectories")) == len(result.trajectories)
-    assert (folder / "o" / "report.html").read_text(encoding="utf-8").count("<img") == 14
+    assert "Operating model: high_mortality" in (folder / "o" / "report.html").read_text(encoding="utf-8")
 
 
 def test_check_refpoints_and_list(folder, capsys):

@@ -52,8 +52,7 @@ def test_a_bad_grid_or_weight_is_refused(settings, words):
         study({"om": {"model": SMALL, **settings}})
 
 
-def test_the_reference_set_is_weighted_within_each_replicate(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("mse.report.page.embedded", lambda figure: "")  # drawn, but not turned into pictures
+def test_the_reference_set_is_weighted_within_each_replicate(tmp_path, capsys):
     models = {
         "a": {"model": SMALL, "weight": 3},
         "b": {"model": SMALL, "set": {"recruitment.r0": 2000}},

@@ -108,7 +108,7 @@ def test_users_names_stay_text(tmp_path):
     names = ["=1+1", "<script>$x^$</script>"]
     mse.run(study(name="<b>bold", procedures=dict.fromkeys(names, fixed_catch(5))), tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "<script>" not in page and "<b>" not in page and "&lt;script&gt;" in page
+    assert names[1] not in page and "<b>bold" not in page and "&lt;script&gt;" in page
     assert pd.read_csv(tmp_path / "performance.csv")["procedure"].iloc[0] == "'=1+1"
     assert mse.load(tmp_path).performance["procedure"].unique().tolist() == names
 

@@ -80,8 +80,7 @@ def test_stocks_have_their_own_random_numbers_whatever_the_block():
     pd.testing.assert_frame_equal(alone, among, check_exact=True)
 
 
-def test_metrics_failures_and_figures_are_by_stock(tmp_path, monkeypatch):
-    monkeypatch.setattr("mse.report.page.embedded", lambda figure: "")  # drawn, but not turned into pictures
+def test_metrics_failures_and_figures_are_by_stock(tmp_path):
     metrics = {name: {"kind": "mean", "of": "ssb / b0", "stock": name} for name in ("common", "rare")}
     truth = fishery(set={"recruitment.r0": 300, "history.years": [2001, 2020], "stock.ages": [1, 14]})
     built = study(fixed_catch(50), {"rule": lambda data, estimate: -1}, truth, metrics=metrics, at_age=True)
@@ -91,7 +90,7 @@ def test_metrics_failures_and_figures_are_by_stock(tmp_path, monkeypatch):
     assert result.performance["value"].tolist() == pytest.approx(expected.tolist())
     assert result.failures[["stock", "count", "assessments"]].to_numpy().tolist() == [["rare", 20, 20]]
     assert result.at_age.groupby("stock")["age"].max().tolist() == [10, 14]
-    assert "Spawning biomass: rare" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "relative to B0, for rare" in (tmp_path / "report.html").read_text(encoding="utf-8")
     with pytest.raises(mse.InputError, match="say which one to draw"):
         result.plot("ssb")
 

@@ -121,5 +121,5 @@
     );
   }
 
-  Object.assign(MSE, { fans, kobe, kobeTime });
+  Object.assign(MSE, { GREY, bandTraces, fans, kobe, kobeTime });
 })();

@@ -1,0 +1,113 @@
+"""A result's metrics and scores as its report shows them: the stored tables, and any metrics added since."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.arrays import Floats
+from mse.errors import InputError
+from mse.metrics.kinds import KINDS, Metric
+from mse.metrics.outcomes import Outcomes
+from mse.metrics.scoring import difference_table, performance_table, raw_scores
+from mse.report import cards
+from mse.report.summaries import Summary, joined
+from mse.result import Result, _by_year, by_stock, outcomes_of, scores_of
+from mse.settings import describe
+
+#: Charts of replicates show at most this many, so that time and memory stay bounded. Scores always use all.
+MOST_REPLICATES = 1000
+
+MARKS = ("at_least", "at_most")
+
+
+class Recorded(Metric):
+    """A user's own metric, known only by what a manifest says of it. It cannot be scored again."""
+
+    words: str
+
+    def meaning(self) -> str:
+        return self.words
+
+
+def _metric(result: Result, name: str, described: Mapping[str, Any]) -> Metric:
+    settings = {key: value for key, value in described.items() if key != "class"}
+    for kind in KINDS.values():
+        if kind.__name__ == described["class"]:
+            return kind.model_validate(settings)  # type: ignore[return-value]
+    if name in result._own_metrics and describe(result._own_metrics[name]) == described:
+        return result._own_metrics[name]
+    words = result.manifest["meanings"][name].removesuffix(f", for {settings.get('stock')}")
+    return Recorded(words=words, **{key: settings.get(key) for key in Metric.model_fields})
+
+
+def worst_year(metric: Metric) -> int:
+    """1 if the metric takes the year with the highest chance, -1 for the lowest, and 0 if it takes no worst year."""
+    if getattr(metric, "over", None) != "worst_year":
+        return 0
+    return 1 if metric.combine(np.array([[0.0, 1.0]]))[0] else -1
+
+
+def first_outcomes(result: Result, model: str) -> Iterator[dict[str | None, Outcomes]]:
+    """For each procedure in turn, each stock's first MOST_REPLICATES replicates. Their history is read once."""
+    count, stocks = MOST_REPLICATES // result.manifest["block_size"] or 1, by_stock(result)
+    first = result.procedures[0]
+    shared = {stock: joined(list(islice(outcomes_of(part, model, first), count))) for stock, part in stocks.items()}
+    yield shared
+
+    def series(part: Result, procedure: str) -> dict[str, Floats]:
+        blocks = part._blocks(model, procedure)[:count]
+        read = [_by_year(part._table("trajectories", block), len(block.replicates))[1] for block in blocks]
+        return {name: np.concatenate([each[name] for each in read]) for name in read[0]}
+
+    for procedure in result.procedures[1:]:
+        yield {stock: replace(shared[stock], series=series(part, procedure)) for stock, part in stocks.items()}
+
+
+class Scoresheet:
+    """The study's metrics, then the `added` ones. A model of None stands for the reference set.
+
+    An added metric never replaces a stored one. If it differs only in its pass mark, that is a moved mark; if in more,
+    it is shown beside the other under a new name.
+    """
+
+    def __init__(self, result: Result, added: Mapping[str, Metric] | None = None) -> None:
+        self.result, stored = result, result.manifest["study"]["metrics"]
+        self.metrics = {name: _metric(result, name, described) for name, described in stored.items()}
+        self.moved: dict[str, Summary] = {}
+        self.added: dict[str, Metric] = {}
+        for name, metric in (added or {}).items():
+            old = {key: stored[name][key] for key in MARKS} if name in stored else {}
+            if old and describe(metric) | old == stored[name] and worst_year(metric) == worst_year(self.metrics[name]):
+                self.metrics[name] = metric.model_copy(update=old)
+                self.moved[name] = {key: getattr(metric, key) for key in MARKS}
+            else:
+                while name in stored or name in self.added:
+                    name += " (new)"
+                self.added[name] = metric
+        self.scores = pd.concat([result.performance, result.reference_set.assign(operating_model="")])
+        self.pairs = pd.concat([result.differences, result.reference_differences.assign(operating_model="")])
+        if self.added:
+            by_model, together = scores_of(result, self.added)
+            for scores in filter(None, (by_model, together)):
+                self.scores = pd.concat([self.scores, performance_table(scores, self.added)])
+                self.pairs = pd.concat([self.pairs, difference_table(scores, self.added)])
+        self.metrics |= self.added
+        self.described = cards.describe_metrics(self.metrics, result.manifest["unit"])
+
+    def rows(self, model: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The performance, and the paired differences."""
+        if model is None and not self.result.weights:
+            raise InputError("the study has no reference models")
+        scores, pairs = (table[table["operating_model"] == (model or "")] for table in (self.scores, self.pairs))
+        return scores.reset_index(drop=True), pairs.reset_index(drop=True)
+
+    def card(self, model: str | None) -> Summary:
+        return cards.scorecard(self.rows(model)[0], self.described)
+
+    def replicate_scores(self, outcomes: Mapping[str | None, Outcomes]) -> dict[str, Floats]:
+        """The raw scores of the metrics that can be scored again."""
+        return raw_scores({k: m for k, m in self.metrics.items() if not isinstance(m, Recorded)}, [outcomes])
