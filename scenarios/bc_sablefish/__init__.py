@@ -1,24 +1,11 @@
 """Sablefish in British Columbia, after Kronlund, Haist, Wyeth and Hilborn (2003), DFO Res. Doc. 2003/071."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from mse.registry import Scenario
-from mse.reproduction import Target
+from scenarios import targets_in
 
 FOLDER = Path(__file__).parent
-
-
-def _biomass_model_targets(quick: bool) -> Iterable[Target]:
-    from scenarios.bc_sablefish.targets import biomass_model
-
-    return biomass_model(quick)
-
-
-def _petersen_targets(quick: bool) -> Iterable[Target]:
-    from scenarios.bc_sablefish.targets import petersen
-
-    return petersen()
 
 
 SCENARIOS = {
@@ -30,11 +17,11 @@ SCENARIOS = {
             "fit": FOLDER / "fit.toml",
             "decision": FOLDER / "decision.toml",
         },
-        _biomass_model_targets,
+        targets_in(__name__, "targets:biomass_model", "record_targets:targets"),
     ),
     "bc-sablefish-petersen": Scenario(
         "British Columbia sablefish, 1992-2002: Petersen estimates from the first year of tag returns",
         {"fit": FOLDER / "petersen.toml"},
-        _petersen_targets,
+        targets_in(__name__, "targets:petersen"),
     ),
 }

@@ -26,14 +26,14 @@ CROSSINGS = (("ratio", 1.0, 1.0, 2375, 300), ("increase", 1.25, 0.75, 2650, 450)
 PROXY = "with the derived CPUE proxy"
 
 
-def _published(name: str) -> pd.DataFrame:
+def published_table(name: str) -> pd.DataFrame:
     return pd.read_csv(FOLDER / "published" / f"{name}.csv", comment="#", encoding="utf-8")
 
 
-def petersen() -> Iterator[Target]:
+def petersen(quick: bool) -> Iterator[Target]:
     """Table G.3."""
     posterior = FitSource(FOLDER / "petersen.toml", None, {}).build().posterior()
-    ours, table = posterior.describe(posterior.mode().x).series, _published("petersen")
+    ours, table = posterior.describe(posterior.mode().x).series, published_table("petersen")
     for year, published, biomass in zip(table["year"], table["biomass"], ours["biomass"], strict=True):
         yield relative(f"Petersen biomass {year} (t)", published, biomass, 0.001)
     worst = int(np.argmax(np.abs(ours["harvest_rate"] - table["harvest_rate"].to_numpy())))
@@ -78,7 +78,7 @@ def _deterministic() -> Iterator[Target]:
 def _against_report(biomass: dict[str, float], ours: pd.DataFrame) -> Iterator[Target]:
     for group, (published, share) in BIOMASS_2003.items():
         yield relative(f"Mean B2003 (t), {group} draws, {PROXY}", published, biomass[group], share)
-    table = _published("decision_table").set_index(["indicator", "future_production", "catch"])
+    table = published_table("decision_table").set_index(["indicator", "future_production", "catch"])
     for indicator, overall, by_group in (("increase", 0.13, 0.20), ("ratio", 0.09, 0.16)):
         for group in BIOMASS_2003:
             cells = (frame.loc[indicator, group] for frame in (table, ours))
@@ -92,7 +92,7 @@ def _against_report(biomass: dict[str, float], ours: pd.DataFrame) -> Iterator[T
 
 
 def _against_check(recipe: str, ours: pd.DataFrame) -> Iterator[Target]:
-    check = _published("independent_check").set_index(["recipe", "indicator", "future_production", "catch"])["all"]
+    check = published_table("independent_check").set_index(["recipe", "indicator", "future_production", "catch"])["all"]
     for indicator, tolerance in (("increase", 0.03), ("ratio", 0.02)):
         name, reference = f"Recipe {recipe}: {INDICATORS[indicator]}", check.sort_index()[recipe, indicator]
         yield _worst(name, reference, ours.loc[indicator, "all"], tolerance, in_report=False)

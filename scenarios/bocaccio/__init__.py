@@ -1,18 +1,11 @@
 """Bocaccio in British Columbia, after Stanley, McAllister, Starr and Olsen (2009), DFO Res. Doc. 2009/055."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from mse.registry import Scenario
+from scenarios import targets_in
 
 FOLDER = Path(__file__).parent
-
-
-def _targets(quick: bool) -> Iterable[Any]:
-    from scenarios.bocaccio.targets import targets
-
-    return targets(quick)
 
 
 SCENARIOS = {
@@ -24,7 +17,7 @@ SCENARIOS = {
             "fit": FOLDER / "fit.toml",
             "decision": FOLDER / "decision.toml",
         },
-        _targets,
+        targets_in(__name__, "targets:targets", "record_targets:targets"),
     ),
     "bocaccio-hypotheses": Scenario(
         "Bocaccio's recovery under three priors for r, weighted by their Bayes factors.",

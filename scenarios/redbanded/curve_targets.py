@@ -32,7 +32,7 @@ def _estimates(fit: Fit, samples: Floats) -> Iterator[float]:
         yield math.nan if mode.failure else posterior.describe(mode.x).quantities["z"]
 
 
-def targets() -> Iterator[Target]:
+def targets(quick: bool) -> Iterator[Target]:
     exact = simulate.proportions()
     for age, expected in PROPORTIONS.items():
         name = f"catch curve: proportion at age {age}{'+' * (age == simulate.PLUS_AGE)}"

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from mse.arrays import Values
+from mse.preparing import fit_maturity, swept_area
+from mse.preparing.selection import add_terms
 from mse.reproduction import Target, relative
+from scenarios import simulated
 from scenarios.redbanded import FOLDER
 
 NATURAL_MORTALITY = 0.035
@@ -35,10 +39,10 @@ def _mean_weight() -> float:
 
 def _biology() -> Iterator[Target]:
     yield Target("mean weight (kg)", 1.337, _mean_weight(), 0.001)
-    groups = _table("maturity_at_age")
-    above = int((groups["proportion_mature"] >= 0.5).idxmax())
-    pair = groups.loc[[above - 1, above]]
-    yield Target("age at 50% maturity", 18, float(np.interp(0.5, pair["proportion_mature"], pair["mean_age_yr"])), 0.5)
+    fitted = fit_maturity(_table("maturity_at_age"), age="mean_age_yr", mature="proportion_mature", number="n_fish")
+    ogive = fitted.table.set_index("parameter")["estimate"]
+    yield Target("age at 50% maturity", 18, ogive["a50_interpolated"], 0.5)
+    yield Target("age at 50% maturity, by a logistic fit", 18, ogive["a50"], 0.5)
     for mature, published in ((18, 46), (11.5, 40)):
         yield Target(
             f"generation time, maturing at {mature}", published, mature + 1 / math.expm1(NATURAL_MORTALITY), 0.5
@@ -87,15 +91,39 @@ def _survey() -> Iterator[Target]:
         yield relative(f"{name}: upper 90% limit (t)", row["upper"], upper, 0.2)
 
 
+def _simulated_tows(surveys: int = 100) -> Iterator[Target]:
+    """The swept-area estimator and its variance are unbiased for tows drawn from Table 10's parameters for 2003."""
+    columns = {"proportion_zero": "zero", "mean_nonzero_density_t_per_km2": "mean", "cv_nonzero": "cv"}
+    strata = _table("qcs_stratum_parameters").query("year == 2003").fillna(1)
+    strata = strata.drop(columns="year").rename(columns=columns | {"area_km2": "area", "n_tows": "tows"})
+    tows = simulated.tows(strata, range(1, surveys + 1), np.random.default_rng(1))
+    ours = swept_area(tows, strata, bootstraps=100).table
+
+    n, spread, scale = strata["tows"], strata["cv"] ** 2, strata["mean"] * strata["area"]
+    m1, m2, m3, m4 = (
+        (1 - strata["zero"]) * scale**k * math.prod(1 + i * spread for i in range(k)) for k in range(1, 5)
+    )
+    second, fourth = m2 - m1**2, m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
+    variance, its_variance = (second / n).sum(), ((fourth - second**2 * (n - 3) / (n - 1)) / n**3).sum()
+    for name, truth, values, scatter in (
+        ("index (t)", m1.sum(), ours["index"], variance),
+        ("variance", variance, (ours["cv"] * ours["index"]) ** 2, its_variance),
+    ):
+        quantity = f"tows: mean swept-area {name} of {surveys} surveys"
+        yield simulated.recovered(quantity, pd.Series([truth]), [values.mean()], math.sqrt(scatter / surveys))
+
+
 def _selected(steps: pd.DataFrame) -> set[str]:
     """Year, and then each step's best factor while it gains enough. A tie in the printed digits goes to the first."""
-    chosen, reached = {"year"}, steps.loc[steps["factor"] == "year", "r_squared"].item()
-    for _, candidates in steps[steps["step"] > 1].groupby("step"):
-        best = candidates.loc[candidates["r_squared"].idxmax()]
-        if best["r_squared"] - reached < LEAST_GAIN:
-            break
-        chosen, reached = chosen | {best["factor"]}, best["r_squared"]
-    return chosen
+    printed = steps.set_index(["factor", "step"])["r_squared"]
+
+    def fit(terms: list[str]) -> SimpleNamespace:
+        """No AIC is printed, so R squared ranks the factors."""
+        r_squared = printed[terms[-1], len(terms)]
+        return SimpleNamespace(r_squared=r_squared, aic=-r_squared, deviance=math.nan, parameters=math.nan)
+
+    _, tried = add_terms("year", dict.fromkeys(steps["factor"], ()), fit, LEAST_GAIN)
+    return set(tried.loc[tried["accepted"], "term"])
 
 
 def _trend(name: str, years: pd.Series, index: pd.Series, check: float, described: int) -> Iterator[Target]:
@@ -130,7 +158,7 @@ def _triennial() -> Target:
     return Target("triennial survey, Canada: no trend, within its 95% interval", 0, line.slope, half_width)
 
 
-def targets() -> Iterator[Target]:
-    for group in (_biology, _catches, _survey, _cpue):
+def targets(quick: bool) -> Iterator[Target]:
+    for group in (_biology, _catches, _survey, _simulated_tows, _cpue):
         yield from group()
     yield _triennial()

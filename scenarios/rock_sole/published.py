@@ -6,6 +6,9 @@ import pandas as pd
 
 from scenarios.rock_sole import FOLDER
 
+#: The share of tows with no Rock Sole in 1996 (Tables B.1 and B.2).
+ZERO_SHARE = {"5AB": 0.703, "5CD": 0.6}
+
 _NAMES = {"m": "natural_mortality", "h": "steepness", "q": "catchability", "sel_mu": "peak", "sel_log_v": "left_sd"}
 
 

@@ -6,18 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.stats import gmean
 
 import mse
 from mse.arrays import Floats
 from mse.fitting.fit_file import FitSource
+from mse.preparing.year_effects import combined_index
 from mse.reproduction import Target, relative
 from procedures import CatchAtAge
 from procedures.estimators.catch_at_age.assembly import Assembly
 from procedures.estimators.catch_at_age.fitting import fit
 from procedures.estimators.catch_at_age.state import stock_state
 from scenarios.rock_sole import FOLDER
-from scenarios.rock_sole.published import decision_gaps, estimates, table
+from scenarios.rock_sole.published import ZERO_SHARE, decision_gaps, estimates, table
 
 TARGET_YEARS = {"5AB": (1977, 1985), "5CD": (1971, 1980)}
 
@@ -118,7 +120,7 @@ def _anchored_posterior(area: str) -> Iterator[Target]:
 
 def _data_preparation(area: str) -> Iterator[Target]:
     """Equations A.8 to A.11, and B.4."""
-    rows, discards, zeros = table("catch_inputs", area), *{"5AB": (0.139, 0.703), "5CD": (0.148, 0.6)}[area]
+    rows, discards, zeros = table("catch_inputs", area), {"5AB": 0.139, "5CD": 0.148}[area], ZERO_SHARE[area]
     female = rows["female_weighted"].where(rows["samples"] >= 4, rows["female_unweighted"])
     ours = (
         rows["total_catch"] * female.fillna(female.median()) * np.where(rows["year"] < 1996, 1 + discards, 1)
@@ -128,7 +130,7 @@ def _data_preparation(area: str) -> Iterator[Target]:
     yield Target(f"female catch, worst year ({rows['year'].iloc[worst]})", printed[worst], ours[worst], 3)
 
     cpue = table("cpue_parts", area).set_index("year")
-    combined = cpue["lognormal"] / (1 - zeros * (1 - 1 / cpue["binomial"]))
+    combined = pd.Series(combined_index(cpue["lognormal"], cpue["binomial"], zeros))
     combined /= gmean(combined)
     year = (combined - cpue["combined"]).abs().idxmax()
     yield Target(f"combined CPUE, worst year ({year})", cpue["combined"][year], combined[year], 0.003)
