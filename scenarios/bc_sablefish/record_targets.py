@@ -52,16 +52,18 @@ def _thornyhead_survey() -> Iterator[Target]:
 
 
 def _tag_type_p(returns: str) -> float:
-    """One-sided, for type B being returned more often: sets are resampled, and their tags' labels shuffled."""
+    """One-sided, for type B being returned more often: sets are resampled, and the two types swapped at random in each.
+
+    The other reading of the report, shuffling single tags, gives 0.94 for US returns and 0.43 for Canadian.
+    """
     sets = published_table("tag_types").pivot(index="set_id", columns="tag_type")
     released, returned = (sets[column][["b", "csa"]].to_numpy() for column in ("released_n", returns))
     random = np.random.default_rng(1)
     drawn = random.integers(len(sets), size=(RESAMPLES, len(sets)))
-    out, back = released[drawn], returned.sum(axis=1)[drawn]
-    of_b = random.hypergeometric(out[..., 0], out[..., 1], back)
-    chance = of_b.sum(axis=1) / out[..., 0].sum(axis=1) - (back - of_b).sum(axis=1) / out[..., 1].sum(axis=1)
-    rates = returned.sum(axis=0) / released.sum(axis=0)
-    return float((chance >= rates[0] - rates[1]).mean())
+    labels = random.permuted(np.broadcast_to([0, 1], (*drawn.shape, 2)), axis=2)
+    rates = returned[drawn[..., None], labels].sum(axis=1) / released[drawn[..., None], labels].sum(axis=1)
+    seen = returned.sum(axis=0) / released.sum(axis=0)
+    return float((rates[:, 0] - rates[:, 1] >= seen[0] - seen[1]).mean())
 
 
 def _tag_types() -> Iterator[Target]:

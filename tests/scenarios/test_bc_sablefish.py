@@ -8,7 +8,7 @@ from scenarios.bc_sablefish.targets import decision_table
 
 def test_the_quick_targets_are_met():
     table = mse.reproduce("bc-sablefish", quick=True)
-    assert len(table) == 15
+    assert len(table) == 28
     assert table["within"].all()
 
 
