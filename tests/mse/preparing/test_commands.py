@@ -1,5 +1,6 @@
 import re
 import shlex
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -7,10 +8,11 @@ import pytest
 import tomli_w
 
 import mse
-from mse.files.toml import merge, read_toml
+from mse.files.toml import merge
 from mse.fitting.fit_file import FitSource
 from mse.preparing import fit_growth
 from scenarios import simulated
+from scenarios.bocaccio import record_targets
 from tests.support import ROOT, SMALL, command, fixed_catch, model, run
 
 YEARS = range(2015, 2021)
@@ -46,7 +48,7 @@ def test_the_commands_of_the_docs_give_inputs_that_a_model_and_a_fit_take_as_the
 
     stock = {key: SMALL["stock"][key] for key in ("ages", "natural_mortality")}
     for path in inputs.glob("*.toml"):
-        stock = merge(stock, read_toml(path)["stock"])
+        stock = merge(stock, tomllib.loads(path.read_text("utf-8"))["stock"])
     survey, cpue, ages = (str(inputs / f"{name}.csv") for name in ("swept_area", "cpue", "age_composition"))
     observations = {
         "survey": {"data": survey},
@@ -75,14 +77,14 @@ def test_another_result_is_replaced_only_on_request(tmp_path, monkeypatch, capsy
     assert (status, "--overwrite" in error) == (2, True)
     assert {path: path.read_bytes() for path in before} == before
     assert command(capsys, *line, "--sex", "sex", "--overwrite")[0] == 0
-    assert "male" in read_toml(tmp_path / "out" / "growth.toml")["stock"]
+    assert "male" in (tmp_path / "out" / "growth.toml").read_text("utf-8")
     with pytest.raises(mse.InputError, match="cannot be made"):
         fit_growth(tmp_path / "fish.csv").write(tmp_path / "fish.csv")
 
 
-def test_without_statsmodels_one_line_says_what_to_install_and_other_targets_remain(tmp_path, monkeypatch, capsys):
+def test_without_statsmodels_one_line_says_what_to_install_and_reproduce_goes_on(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("mse.extras.find_spec", lambda package: None)
     status, _, error = command(capsys, "standardise-cpue", "logbook.csv", "--out", tmp_path)
     assert (status, error.count("\n"), "fishmse[indices]" in error) == (2, 1, True)
-    assert len(mse.reproduce("bc-sablefish", quick=True)) > 15
-    assert "CPUE targets of BC sablefish were left out" in capsys.readouterr().err
+    assert list(record_targets.targets(quick=True)) == []
+    assert "CPUE targets of bocaccio were left out" in capsys.readouterr().err

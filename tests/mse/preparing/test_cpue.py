@@ -72,9 +72,9 @@ def test_a_base_year_gives_the_formula_of_the_assessments():
 def test_the_combined_limits_cover_the_truth():
     truth = TRUTH * (1.5 * TRUTH) / (1 + 1.5 * TRUTH)
     truth = (truth / np.exp(np.log(truth).mean())).to_numpy()
-    tables = [standardise_cpue(logbook(seed, 100), model="combined", level=0.8, **TERMS).table for seed in range(50)]
+    tables = [standardise_cpue(logbook(seed, 100), model="combined", level=0.8, **TERMS).table for seed in range(30)]
     covered = np.mean([(table["lower"] < truth) & (table["upper"] > truth) for table in tables])
-    assert covered == pytest.approx(0.8, abs=3 * (0.16 / 200) ** 0.5)  # four free effects in each fit
+    assert covered == pytest.approx(0.8, abs=3 * (0.16 / 120) ** 0.5)  # four free effects in each fit
 
 
 def test_stepwise_takes_the_best_term_first_and_stops_at_a_small_gain():

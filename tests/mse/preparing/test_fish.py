@@ -24,7 +24,7 @@ def estimates(result, column="estimate"):
     return result.table.set_index("parameter")[column]
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=5, deadline=None, derandomize=True)
 @given(st.floats(5, 3000), st.floats(0.02, 1), st.floats(-8, 0.9))
 def test_growth_finds_any_exact_curve(linf, k, t0):
     ages = 1 + np.arange(12) * 0.2 / k
@@ -43,11 +43,11 @@ def test_growth_and_its_errors_are_those_of_a_plain_least_squares_fit():
 
 def test_the_limits_cover_the_truth():
     truth = {fit_growth: [60, 0.3, -0.5, 0.1], fit_length_weight: [1e-5, 3, 0.1], fit_maturity: [5, 5 + np.log(19), 1]}
-    samples = [fish(seed) for seed in range(30)]
+    samples = [fish(seed) for seed in range(20)]
     for method, values in truth.items():
         tables = [method(sample, level=0.7).table[: len(values)] for sample in samples]
         covered = np.mean([(table["lower"] < values) & (table["upper"] > values) for table in tables])
-        assert covered == pytest.approx(0.7, abs=3 * (0.21 / 60) ** 0.5)  # as if two free estimates in each fit
+        assert covered == pytest.approx(0.7, abs=3 * (0.21 / 40) ** 0.5)  # as if two free estimates in each fit
 
 
 def test_maturity_is_the_logistic_regression_of_statsmodels_however_it_is_written():

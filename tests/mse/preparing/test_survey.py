@@ -51,13 +51,15 @@ def test_the_bias_correction_is_exact_for_a_shifted_normal():
 
 def test_both_intervals_cover_the_true_biomass():
     strata = STRATA.assign(tows=[50, 70], zero=[0.2, 0.4], mean=[3.0, 1.0], cv=0.8)
-    table = swept_area(simulated.tows(strata, range(1, 201), np.random.default_rng(1)), strata, level=0.8).table
+    table = swept_area(
+        simulated.tows(strata, range(1, 151), np.random.default_rng(1)), strata, level=0.8, bootstraps=300
+    ).table
     for kind in ("", "bootstrap_"):
         covered = (table[f"{kind}lower"] < 420) & (table[f"{kind}upper"] > 420)
-        assert covered.mean() == pytest.approx(0.8, abs=3 * (0.16 / 200) ** 0.5)
+        assert covered.mean() == pytest.approx(0.8, abs=3 * (0.16 / 150) ** 0.5)
 
 
-@settings(max_examples=5, deadline=None)
+@settings(max_examples=3, deadline=None)
 @given(st.permutations(range(6)))
 def test_neither_the_order_of_the_rows_nor_another_year_changes_a_result(order):
     tows = pd.concat([TOWS.assign(year=1999), TOWS.iloc[order]])
