@@ -48,8 +48,8 @@ def interaction(one: Term, other: Term) -> Term:
         [f"{a}:{b}" for a in one.labels for b in other.labels],
         (one.columns[:, :, None] * len(other.labels) + other.columns[:, None, :]).reshape(records, -1),
         (one.values[:, :, None] * other.values[:, None, :]).reshape(records, -1),
-        np.kron(one.first, other.first),
-        np.kron(one.even, other.even),
+        np.outer(one.first, other.first).ravel(),
+        np.outer(one.even, other.even).ravel(),
         one.is_factor and other.is_factor,
         (one.name, other.name),
     )

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from mse.arrays import Bools, Floats
 from mse.errors import InputError, unknown
 from mse.files.tables import read_table
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 #: Columns and numbers that are multiplied together.
 Product = str | float | Sequence[str | float]
 

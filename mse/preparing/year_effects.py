@@ -32,13 +32,13 @@ class Effects:
         return Effects(self.values - self.values[known].mean(), self.roots - self.roots[known].mean(axis=0))
 
 
-def _cells(model: Model, conditions: Floats) -> tuple[Effects, list[str]]:
-    """Each level of the first term, with the other columns at `conditions` (level, column), and those inestimable."""
+def _cells(model: Model, conditions: Floats) -> tuple[Effects, bool]:
+    """Each level of the first term, with the other columns at `conditions` (level, column), and if any is confounded."""
     first = model.terms[0]
     fitted = np.bincount(first.columns[model.rows, 0], minlength=len(first.labels)) > 0
     values, roots, estimable = model.combine(np.hstack([np.eye(len(fitted)), conditions]))
     values = np.where(fitted, values, np.where(model.limits == 0, np.nan, model.limits))
-    return Effects(values, roots * fitted[:, None]), [first.labels[i] for i in np.flatnonzero(fitted & ~estimable)]
+    return Effects(values, roots * fitted[:, None]), bool((fitted & ~estimable).any())
 
 
 def at_mean_conditions(model: Model, region: Ints) -> Effects:

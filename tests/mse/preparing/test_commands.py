@@ -13,7 +13,7 @@ from mse.fitting.fit_file import FitSource
 from mse.preparing import fit_growth
 from scenarios import simulated
 from scenarios.bocaccio import record_targets
-from tests.support import ROOT, SMALL, command, fixed_catch, model, run
+from tests.support import ROOT, SMALL, command, model, world
 
 YEARS = range(2015, 2021)
 
@@ -56,15 +56,17 @@ def test_the_commands_of_the_docs_give_inputs_that_a_model_and_a_fit_take_as_the
         "ages": {"data": ages},
     }
     truth = model({"stock": stock, "observations": observations}, without=["stock"])
-    assert (run({"none": fixed_catch(1.0)}, truth, years=2, replicates=1).trajectories["ssb"] > 0).all()
+    seen = world(truth).observe()
 
     series = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
     rest = {"catch": {"trawl": "catch.csv"}, "stock": stock, "recruitment": {"sigma": 0.5}}
     (tmp_path / "fit.toml").write_text(series + tomli_w.dumps(rest | {"estimator": {"kind": "catch_at_age"}}), "utf-8")
     data = FitSource(tmp_path / "fit.toml", None, {}).build().data()
-    assert data.indices["survey"][0] == pytest.approx(pd.read_csv(survey)["index"].to_numpy(), nan_ok=True)
-    assert data.indices["cpue"][0] == pytest.approx(pd.read_csv(cpue)["index"].to_numpy())
-    assert data.compositions["survey_ages"][0] == pytest.approx(pd.read_csv(ages).to_numpy()[:, 2:])
+    for each in (seen, data):
+        ours = np.isin(each.years, YEARS)
+        for name, path in (("survey", survey), ("cpue", cpue)):
+            assert each.indices[name][0, ours] == pytest.approx(pd.read_csv(path)["index"].to_numpy(), nan_ok=True)
+        assert each.compositions["ages"][0, ours] == pytest.approx(pd.read_csv(ages).to_numpy()[:, 2:])
 
 
 def test_another_result_is_replaced_only_on_request(tmp_path, monkeypatch, capsys):
