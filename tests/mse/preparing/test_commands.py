@@ -59,8 +59,9 @@ def test_the_commands_of_the_docs_give_inputs_that_a_model_and_a_fit_take_as_the
     seen = world(truth).observe()
 
     series = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
-    rest = {"catch": {"trawl": "catch.csv"}, "stock": stock, "recruitment": {"sigma": 0.5}}
-    (tmp_path / "fit.toml").write_text(series + tomli_w.dumps(rest | {"estimator": {"kind": "catch_at_age"}}), "utf-8")
+    rest = {"format": 1, "catch": {"trawl": "catch.csv"}, "stock": stock, "recruitment": {"sigma": 0.5}}
+    rest["estimator"] = {"kind": "catch_at_age"}
+    (tmp_path / "fit.toml").write_text(tomli_w.dumps(tomllib.loads(series) | rest), "utf-8")
     data = FitSource(tmp_path / "fit.toml", None, {}).build().data()
     for each in (seen, data):
         ours = np.isin(each.years, YEARS)
