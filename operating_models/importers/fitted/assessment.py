@@ -96,8 +96,9 @@ class Assessment:
     # The source's reference points, where it has them.
     virgin_ssb: float | None = None  # unfished, with the first year's biology
     ssb0: float | None = None  # unfished, with the projection's biology
-    msy: float | None = None
-    msy_spr: float | None = None  # given only if `msy` is the yield at a proxy F: its spawning potential ratio
+    msy: float | None = None  # without any bycatch
+    msy_spr: float | None = None  # the spawning potential ratio at that yield
+    msy_is_proxy: bool = False  # whether it is the yield at that ratio, and not the greatest
 
     unit: str = ""  # of catch
     notes: Sequence[str] = ()  # each starts "Assumed:", "Derived:", "Approximated:", "Left out:" or "WARNING:"

@@ -34,6 +34,7 @@ class Comparison(NamedTuple):
     source: float
     miss: float  # relative
     tolerance: float
+    cause: str = ""  # of a miss, where it is known
 
     @property
     def said(self) -> str:
@@ -63,10 +64,18 @@ def _worst(what: str, arrays: Arrays, ours: Floats, source: Floats, tolerance: f
     return Comparison(f"{what} in its worst year, {arrays.years[y]},", ours[y], source[y], misses[y], tolerance)
 
 
-def _greatest_yield(points: ReferencePoints, spr: float | None) -> tuple[str, float]:
+def _yield(points: ReferencePoints, given: Assessment, source: float) -> Comparison:
+    spr, greatest = given.msy_spr, points["msy"][0]
+    msy = Comparison("MSY", greatest, source, greatest / source - 1, MSY)
     if spr is None or not 0 < spr < 1:
-        return "MSY", points["msy"][0]
-    return f"yield at SPR {spr:.0%}", points.at(points.f_at_spr(spr)).catch[0]
+        return msy
+    ours = points.at(points.f_at_spr(spr)).catch[0]
+    same_f = Comparison(f"yield at SPR {spr:.0%}", ours, source, ours / source - 1, MSY)
+    if given.msy_is_proxy:
+        return same_f
+    stopped_short = msy.miss > 0 and abs(same_f.miss) < MSY / 5
+    cause = f" The source's search seems to have stopped short of the peak, since at its F they agree: {same_f.said}."
+    return msy._replace(cause=cause * bool(stopped_short))
 
 
 def _replay(arrays: Arrays, by_catch: bool) -> Replay:
@@ -85,9 +94,9 @@ def _replay(arrays: Arrays, by_catch: bool) -> Replay:
     for what, ours, source, tolerance in (
         ("SSB0 with the first year's biology" if changed else "SSB0", virgin, given.virgin_ssb, SSB0),
         ("SSB0", points["b0"][0], given.ssb0 if changed or not given.virgin_ssb else None, SSB0),
-        (*_greatest_yield(points, given.msy_spr), given.msy, MSY),
     ):
         comparisons += [Comparison(what, ours, source, ours / source - 1, tolerance)] if source else []
+    comparisons += [_yield(points, given, given.msy)] if given.msy else []
     series = {"source_ssb": their_ssb, "ssb": ssb, "source_catch": their_catch, "catch": catch}
     return Replay(bundle, comparisons, series)
 
@@ -110,7 +119,7 @@ def to_model(assessment: Assessment) -> Bundle:
     driver = "catches" if "catch" in best.bundle.settings["history"] else "F"
     notes = [f"Replay as imported, from the source's {driver}: {'; '.join(each.said for each in best.comparisons)}."]
     notes += [
-        f"{WARNING} The model does not match its source: {each.said}, where the aim is {each.tolerance:.0%}."
+        f"{WARNING} The model differs from its source by over {each.tolerance:.0%}: {each.said}.{each.cause}"
         for each in best.comparisons
         if not abs(each.miss) <= each.tolerance
     ]

@@ -47,7 +47,8 @@ def _index(stock: Population, fleet: Fleet, rows: Table, units: int, normal: boo
     elif units == RECRUITS:
         selectivity, timing = (stock.ages == 0).astype(float), 0.0
     elif not fishes:
-        selectivity, weight = (stock.yearly(name, fleet.number)[:-1] for name in ("Asel2", "bodywt"))
+        selectivity = stock.each_year(stock.factor("Asel2", fleet.number))
+        weight = stock.each_year(stock.factor("bodywt", fleet.number)) if units == BIOMASS else None
     if units in (NUMBERS, BIOMASS) and np.ptp(times) > 0.1:
         stock.notes.append(f"Approximated: '{fleet.name}' is always taken at its usual time, {timing:.2g} of the year.")
     if normal:
@@ -72,7 +73,10 @@ def read_indices(stock: Population, fleets: list[Fleet], fisheries: dict[str, Fi
     report, indices = stock.report, {}
     if "INDEX_2" not in report and "INDEX_1" not in report:
         return {}
-    table, designs = report.table("INDEX_2", "obs", "exp"), report.table("INDEX_1", "fleet", "err_type")
+    designs = report.table("INDEX_1", "fleet", "err_type")
+    if "INDEX_2" not in report and not len(designs):
+        return {}
+    table = report.table("INDEX_2", "obs", "exp")
     table.require_full_rows()
     for row in np.flatnonzero(~np.isin(table.whole("fleet"), [fleet.number for fleet in fleets])):
         raise table.error("there is no such fleet", table.rows[row][0])

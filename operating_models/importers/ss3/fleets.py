@@ -110,6 +110,8 @@ def read_fisheries(stock: Population, fleets: list[Fleet]) -> dict[str, Fishery]
             f"Approximated: the dead discards of {listing(discarding)} are part of their catch. Catch, the TAC and "
             "MSY count them, and selectivity is that of all the fish that die."
         )
+    if bycatch := [fleet.name for fleet in fishing if fleet.kind == BYCATCH]:
+        stock.notes.append(f"Assumed: the bycatch of {listing(bycatch)} goes on at a fixed F, and MSY leaves it out.")
     if predators := [fleet.name for fleet in fleets if fleet.kind == PREDATOR]:
         stock.notes.append(f"Approximated: predation by {listing(predators)} is part of natural mortality.")
     return fisheries

@@ -37,8 +37,8 @@ class Population:
         self.series.require_full_rows()
         self.years = self.series.whole("yr")
         stated = [report.value(key) for key in ("Start_year", "End_year")]
-        if len(self.years) < 2 or (np.diff(self.years) != 1).any() or not 0 <= self.years[0] < limits.YEAR - 1000:
-            raise series.error("it needs one row for each year, and at least two years")
+        if not len(self.years) or (np.diff(self.years) != 1).any() or not 0 <= self.years[0] < limits.YEAR - 1000:
+            raise series.error("it needs one row for each year")
         if None not in stated and stated != self.years[[0, -1]].tolist():
             raise series.error(f"its years are not {stated[0]:g} to {stated[1]:g}, as DEFINITIONS has them")
         limits.check_count(len(self.years), 1000, "years", report.path)
@@ -170,6 +170,8 @@ class Population:
     def _spawning(self) -> tuple[float, Floats]:
         """The part of the year that has passed at spawning, and SSB per female or, with one sex, per fish."""
         fecundity = self.yearly("Fecund", sexes=1)
+        for year in np.flatnonzero(~fecundity[1:].any(axis=(1, 2))):  # early releases fill in only years of a change
+            fecundity[year + 1] = fecundity[year]
 
         def excess(time: float) -> float:
             return (self.virgin[0] * fecundity[0, 0] * np.exp(-time * self.mortality[0, 0])).sum() / self.virgin_ssb - 1

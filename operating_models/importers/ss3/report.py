@@ -139,8 +139,8 @@ class Report:
         contents = self.lines[: self._starts.get("definitions", 0)]
         return any(line.lower().split()[:2] == ["y", keyword.lower()] for line in contents)
 
-    def after(self, keyword: str) -> Iterator[Row]:
-        """The rows from the one that starts with `keyword` to the next blank line."""
+    def after(self, keyword: str, or_end: bool = False) -> Iterator[Row]:
+        """The rows from the one that starts with `keyword` to the next blank line, which only the last section lacks."""
         if keyword not in self:
             raise self.error(
                 f"it has no {keyword}. It is cut short, or was written with less detail: set the report's detail "
@@ -150,7 +150,8 @@ class Report:
             if not (words := self.lines[position].split()):
                 return
             yield position + 1, words
-        raise self.error(f"it is cut short, in {keyword}")
+        if not or_end:
+            raise self.error(f"it is cut short, in {keyword}")
 
     def words(self, keyword: str) -> list[str]:
         """Those of the first line that starts with `keyword`, or none."""

@@ -9,9 +9,9 @@ import numpy as np
 from mse.importing import WARNING
 from operating_models.importers.fitted import Assessment, StockRecruit
 from operating_models.importers.ss3.data import read_indices, read_samples
-from operating_models.importers.ss3.fleets import read_fisheries, read_fleets
+from operating_models.importers.ss3.fleets import BYCATCH, CATCH, Fleet, read_fisheries, read_fleets
 from operating_models.importers.ss3.population import Population, is_time_varying, refuse_features
-from operating_models.importers.ss3.report import Report
+from operating_models.importers.ss3.report import Report, number
 
 RICKER, BEVERTON_HOLT, NO_CURVE, FLAT_TOPPED, ALPHA_BETA = "2", "3", "4", "6", "10"
 _OTHER_CURVES = {"5": "hockey-stick", "7": "survival-based", "8": "Shepherd", "9": "Ricker-power"}
@@ -81,19 +81,28 @@ def _recruitment(stock: Population, option: str) -> dict[str, Any]:
     return {"recruitment": replace(curve, r0=curve.r0 * more, ssb0=ssb0), "ssb0": ssb0}
 
 
-def _msy(stock: Population) -> dict[str, Any]:
+def _without_bycatch(report: Report, fleets: list[Fleet]) -> float | None:
+    """The dead catch at MSY of the fleets that are not bycatch, from the last row for FMSY (6) of the yield curve."""
+    if all(fleet.kind != BYCATCH for fleet in fleets) or "SPR/YPR_Profile" not in report:
+        return None
+    rows = [words for _, words in report.after("SPR/YPR_Profile", or_end=True) if words[0] in ("SPRloop", "6")]
+    by_name = dict(zip(rows[0], rows[-1], strict=False)) if rows else {}
+    total = sum(number(by_name.get(f"{f.name}({f.number})Dead", "")) for f in fleets if f.kind == CATCH)
+    return total if total > 0 else None
+
+
+def _msy(stock: Population, fleets: list[Fleet]) -> dict[str, Any]:
     report = stock.report
     if not stock.has_benchmark:
         stock.notes.append("Assumed: the projection has the last year's biology and gears. The source has no MSY.")
         return {}
     stock.notes.append("Assumed: the projection has the biology, gears and relative F of the source's benchmark years.")
-    msy, ssb = report.value("Dead_Catch_MSY", "TotYield_MSY"), report.value("SSB_MSY")
-    basis = "".join(report.words("MSY_basis"))
+    msy = _without_bycatch(report, fleets) or report.value("Dead_Catch_MSY", "TotYield_MSY")
+    basis, ssb = "".join(report.words("MSY_basis")), report.value("SSB_MSY")
     at_target = ssb in [report.value(label) for label in ("SSB_SPR", "SSB_SPRtgt", "SSB_Btgt", "SSB_F01")]
-    if "set_Fmsy" in basis or "MEY" in basis or "profit" in basis or (at_target and not basis):
+    if is_proxy := "set_Fmsy" in basis or "MEY" in basis or "profit" in basis or (at_target and not basis):
         stock.notes.append("Derived: MSY is the peak of yield here, whereas the source's is the yield at a proxy F.")
-        return {"msy": msy, "msy_spr": report.value("SPR_MSY")}
-    return {"msy": msy}
+    return {"msy": msy, "msy_spr": report.value("SPR_MSY"), "msy_is_proxy": is_proxy}
 
 
 def describe(report: Report) -> Assessment:
@@ -123,7 +132,7 @@ def describe(report: Report) -> Assessment:
         indices=read_indices(stock, fleets, fisheries),
         samples=read_samples(stock, fleets),
         **_recruitment(stock, option),
-        **_msy(stock),
+        **_msy(stock, fleets),
         unit="t",
         notes=stock.notes,
     )
