@@ -117,11 +117,13 @@ class _Analysis:
 
     def canonical(self, effects: Effects) -> dict[str, Floats]:
         relative = effects.canonical()
-        index, se = np.exp(np.where(np.isfinite(relative.values), relative.values, np.nan)), relative.se
+        if ((se := relative.se) > year_effects.HOPELESS_SE).any():
+            raise InputError("the records barely determine the year effects; use fewer terms")
+        index = np.exp(np.where(np.isfinite(relative.values), relative.values, np.nan))
         if np.isfinite(index).sum() < 2:
             raise InputError("an index needs two or more years with an estimate")
         limits = {"lower": index * np.exp(-self.z * se), "upper": index * np.exp(self.z * se)}
-        return {"index": index, "cv": np.sqrt(np.expm1(np.minimum(se, 20) ** 2)), **limits, "se": se}
+        return {"index": index, "cv": np.sqrt(np.expm1(se**2)), **limits, "se": se}
 
     def square_root(self) -> dict[str, Floats]:
         model = self._normal("sqrt", np.sqrt(self.rate), np.full(len(self.rate), self.rate.any()))

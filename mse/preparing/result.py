@@ -3,7 +3,7 @@
 import io
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +30,7 @@ class Prepared:
     details: dict[str, pd.DataFrame]
     notes: tuple[str, ...]
     _draw: Callable[["Prepared"], "Figure"]
-    stock: dict[str, Any] = field(default_factory=dict)
+    stock: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         rows = self.table.to_string(index=False, na_rep="", float_format="{:.5g}".format, max_cols=16)
@@ -49,7 +49,7 @@ class Prepared:
             for suffix, table in {"": self.table, **{f"_{key}": each for key, each in self.details.items()}}.items():
                 write_csv(table, Path(folder, "table.csv"))
                 contents[f"{self.name}{suffix}.csv"] = Path(folder, "table.csv").read_bytes()
-        if self.stock:
+        if self.stock is not None:
             lines = "# For the [stock] table of a model file or a fit file.\n" + tomli_w.dumps({"stock": self.stock})
             contents[f"{self.name}.toml"] = lines.encode()
         picture = io.BytesIO()

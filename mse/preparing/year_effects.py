@@ -12,6 +12,9 @@ from mse.preparing.design import matrix
 from mse.preparing.glm import Model
 from mse.preparing.records import some
 
+#: A standard error, on the log or logit scale, beyond which an effect is not reported.
+HOPELESS_SE = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Effects:
@@ -33,7 +36,7 @@ class Effects:
 
 
 def _cells(model: Model, conditions: Floats) -> tuple[Effects, bool]:
-    """Each level of the first term, with the other columns at `conditions` (level, column), and if any is confounded."""
+    """Each level of the first term, with the other columns at `conditions` (level, column); is any confounded?"""
     first = model.terms[0]
     fitted = np.bincount(first.columns[model.rows, 0], minlength=len(first.labels)) > 0
     values, roots, estimable = model.combine(np.hstack([np.eye(len(fitted)), conditions]))
@@ -96,7 +99,7 @@ def combined(positive: Effects, presence: Effects, zero_share: float) -> tuple[E
 
 def refuse_runaway(effects: Effects, years: Ints) -> None:
     """Separation by several terms together shows as an enormous error."""
-    if (runaway := effects.canonical().se > 30).any():
+    if (runaway := effects.canonical().se > HOPELESS_SE).any():
         raise InputError(
             f"the terms separate the records with a catch from those without, so there is no binomial effect for "
             f"{some(years[runaway])}; use fewer terms, or merge rare levels"
