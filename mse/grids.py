@@ -6,11 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from mse import limits
 from mse.errors import InputError, unknown
 from mse.files.toml import merge
-
-#: The most models, or procedures, that one grid may make.
-LARGEST_GRID = 100
 
 
 def _lists(table: Any, place: str, path: str = "") -> Iterator[tuple[str, list[Any]]]:
@@ -79,8 +77,7 @@ def changed(settings: Mapping[str, Any], path: str, value: Any) -> dict[str, Any
 def _cells(name: str, entry: Mapping[str, Any], is_model: bool) -> Iterator[tuple[str, dict[str, Any]]]:
     shared = dict(entry)
     factors = dict(_lists(shared.pop("grid"), "grid"))
-    if (size := math.prod(map(len, factors.values()))) > LARGEST_GRID:
-        raise InputError(f"grid: has {size:,} combinations, and the most is {LARGEST_GRID}")
+    limits.check_count(math.prod(map(len, factors.values())), limits.GRID, "combinations", "grid")
     weights = _weights(shared.pop("weight"), factors) if is_model and isinstance(shared.get("weight"), Mapping) else {}
     labels = [_labels(values, f"grid.{path}") for path, values in factors.items()]
     for positions in product(*(range(len(values)) for values in factors.values())):

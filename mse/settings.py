@@ -1,14 +1,16 @@
 """The base of every component: frozen, validated settings, built alike from a file and from Python."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError, model_validator
 
+from mse import limits
 from mse.errors import InputError, unknown
+from mse.files.shapes import yearly
 from mse.files.tables import Table, read_table
 from mse.files.text import relative_to
 from mse.plugins import describe_code
@@ -108,19 +110,27 @@ def describe(value: Any) -> Any:
     return str(value)
 
 
+def tables_in(value: Any) -> Iterator[Table]:
+    """The tables that built settings have read."""
+    if isinstance(value, Table):
+        yield value
+    elif isinstance(value, Settings):
+        yield from tables_in(dict(value))
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from tables_in(item)
+
+
+def table_notes(settings: Settings) -> list[str]:
+    """What was left out or assumed in reading the tables of built settings."""
+    return list(dict.fromkeys(note for table in tables_in(settings) for note in table.notes))
+
+
 def _span(value: Any) -> tuple[int, int]:
     whole = isinstance(value, list | tuple) and all(type(end) is int or isinstance(end, np.integer) for end in value)
-    if not whole or len(value) != 2 or not 0 <= value[0] <= value[1] <= 9999:
+    if not whole or len(value) != 2 or not 0 <= value[0] <= value[1] <= limits.YEAR:
         raise InputError(f"expected [first, last] as two whole numbers in order, not {value!r:.60}")
     return int(value[0]), int(value[1])
-
-
-def _table(value: Any) -> Table:
-    if isinstance(value, str | Path):
-        return read_table(value)
-    if not isinstance(value, Table):
-        raise InputError(f"expected the name of a CSV file, not {value!r:.60}")
-    return value
 
 
 def _printable(name: Any) -> Any:
@@ -130,6 +140,8 @@ def _printable(name: Any) -> Any:
 
 
 Span = Annotated[tuple[int, int], PlainValidator(_span)]
-TableFile = Annotated[Table, PlainValidator(_table)]
+#: A table as it was saved; and one with a row for each year, whether it was saved so, long, or with years across.
+TableFile = Annotated[Table, PlainValidator(lambda value: read_table(value))]
+YearlyFile = Annotated[Table, PlainValidator(lambda value: yearly(read_table(value)))]
 Name = Annotated[str, BeforeValidator(_printable)]
-Year = Annotated[int, Field(ge=0, le=9999)]
+Year = Annotated[int, Field(ge=0, le=limits.YEAR)]

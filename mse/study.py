@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, PositiveFloat, ValidationInfo, field_validator, model_validator
 
-from mse import grids, registry
+from mse import grids, limits, registry
 from mse.errors import InputError
 from mse.files.toml import merge, read_toml
 from mse.metrics.kinds import Metric, default_metrics, read_metric
@@ -94,8 +94,8 @@ class Study(Settings):
 
     name: str = "Study"
     description: str = ""
-    years: int = Field(ge=1, le=2000)
-    replicates: int = Field(default=200, ge=1, le=10_000_000)
+    years: int = Field(ge=1, le=limits.PROJECTION_YEARS)
+    replicates: int = Field(default=200, ge=1, le=limits.REPLICATES)
     seed: int = Field(default=1, ge=0)
     at_age: bool = False
     operating_models: dict[Name, Trial] = Field(min_length=1)

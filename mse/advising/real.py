@@ -12,10 +12,12 @@ from mse.advising.simulated import Key, arrivals
 from mse.arrays import Floats, Ints
 from mse.data import CompositionDesign, Data, Series, latest
 from mse.errors import InputError, unknown
-from mse.files.series import by_year, check_index, index_errors
+from mse.files.series import by_year, catch_unit_warnings, check_index, index_errors, unit_warnings
+from mse.files.shapes import holds_text, yearly
 from mse.files.tables import Table, read_table
+from mse.files.text import read_text
 from mse.fitting.fit_file import Fit, FitSource
-from mse.settings import build_from
+from mse.settings import build_from, table_notes
 
 
 class _SeriesOfFit(Fit):
@@ -41,8 +43,9 @@ def _from_table(table: Table, form: Data) -> Data:
     errors = [f"{name}_{error}" for name in form.indices for error in ("cv", "sd")]
     errors += ["cv", "log_sd"] if len(form.indices) == 1 else []
     allowed = ["year", "tac", *lone, *form.fleet_catch, *form.area_catch, *form.indices, *errors]
+    known = {table.key(name) for name in allowed if name in table}
     for column in table.cells:
-        if not any(name in replace(table, cells={column: ()}) for name in allowed):
+        if column not in known and table.text(column).any() and not holds_text(table, column):
             raise InputError(f"{table.path}: {unknown('column', column, allowed)}")
     catch, indices, index_sd = Series(), Series(), Series()
     for fleet in form.fleet_catch:
@@ -71,14 +74,29 @@ def _from_table(table: Table, form: Data) -> Data:
 
 
 def read_real(path: Path, form: Data) -> Data:
-    """The series in a table or a fit file, as they are. `form` is any data of the study's base model."""
-    if path.suffix.lower() != ".toml":
-        return _from_table(read_table(path), form)
-    settings = FitSource(path, None, {}).settings
-    data = build_from(path, lambda: _SeriesOfFit.model_validate(settings).data())
+    return read_aligned(path, form).real
+
+
+def read_aligned(source: Path | Table, form: Data, unit: str = "") -> "Alignment":
+    """The series in a table or a fit file, as they are. `form` and `unit` are the base model's."""
+    if isinstance(source, Table) or source.suffix.lower() != ".toml":
+        table = yearly(read_table(source))
+        data, amounts = _from_table(table, form), ["catch", "tac", *form.fleet_catch, *form.area_catch]
+        return Alignment(data, form, list(table.notes), unit_warnings([(table, name) for name in amounts], unit))
+    settings = FitSource(source, None, {}).settings
+    fit = build_from(source, lambda: _SeriesOfFit.model_validate(settings))
+    data = build_from(source, fit.data)
     if len(form.fleet_catch) == 1 and data.fleet_catch:
-        return replace(data, fleet_catch=Series({next(iter(form.fleet_catch)): data.catch}))
-    return data
+        data = replace(data, fleet_catch=Series({next(iter(form.fleet_catch)): data.catch}))
+    return Alignment(data, form, table_notes(fit), catch_unit_warnings(fit.catch, unit or fit.unit))
+
+
+def identity(source: Path | Table) -> str:
+    """What tells these data from others in a fingerprint: the text of a plain file, or else the table's digest."""
+    if isinstance(source, Path) and source.suffix.lower() == ".toml":
+        return read_text(source)
+    table = read_table(source)
+    return read_text(table.path) if table.delimiter and not table.options else table.digest
 
 
 def spans(years: Ints) -> str:

@@ -1,6 +1,5 @@
 """Values by year and age, such as numbers or fishing mortality, from a long or a wide table."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ from mse import limits
 from mse.arrays import Floats, Ints
 from mse.errors import InputError
 from mse.files.series import read_bins
+from mse.files.shapes import yearly
 from mse.files.tables import Table
 
 
@@ -18,25 +18,18 @@ class YearByAge:
 
     years: Ints
     ages: Ints
-    values: Floats  # (year, age)
+    values: Floats  # (year, age), with NaN for gaps
     plus_group: bool  # whether the last age was written as 12+
 
 
 def year_by_age(table: Table, column: str | None = None) -> YearByAge:
     """From a table with year and a column for each age, or with year, age and the value in `column`."""
-    if "age" not in table:
-        bins = read_bins(table)
-        if bins is None or bins.by_sex:
-            raise InputError(f"{table.path}: needs a column for each age, or the columns year, age and a value")
-        bins.require_every_age()
-        order = np.argsort(table.years())
-        return YearByAge(table.years()[order], bins.labels.astype(np.int64), bins.counts[order, 0], bins.plus_group)
-    written = table.text("age", gaps=False)
-    for row in (row for row, age in enumerate(written) if not re.fullmatch(r"\d{1,4}\+?", age)):
-        raise table.error(row, f"'{written[row]}' is not an age")
-    ages = np.array([int(age.rstrip("+")) for age in written])
-    limits.check_count(ages.max(), limits.AGE, "ages", table.path)
-    years, rows = np.unique(table.years(repeats=True), return_inverse=True)
-    values = np.full((len(years), np.ptp(ages) + 1), np.nan)
-    values[rows, ages - ages.min()] = table.numbers(column or list(table.cells)[-1], minimum=0)
-    return YearByAge(years, np.arange(ages.min(), ages.max() + 1), values, written[ages.argmax()].endswith("+"))
+    wide = yearly(table, column)
+    if "age" in wide or (bins := read_bins(wide, gaps=True)) is None or bins.by_sex:
+        raise InputError(
+            f"{table.where}: needs year and a column for each age, or the columns year, age and one of values"
+        )
+    bins.require_every_age()
+    limits.check_count(int(bins.labels[-1]), limits.AGE, "as its oldest age", table.where)
+    order = np.argsort(years := wide.years())
+    return YearByAge(years[order], bins.labels.astype(np.int64), bins.counts[order, 0], bins.plus_group)

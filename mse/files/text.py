@@ -1,8 +1,8 @@
-"""Finding a user's file and decoding it."""
+"""Finding a user's file, and reading it within the limits on size."""
 
-import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,8 +12,11 @@ from pathlib import Path
 
 from mse import limits
 from mse.errors import InputError
+from mse.files.decoding import decode
 
 _folder: ContextVar[Path] = ContextVar("folder")
+#: What "data\new.csv" has become, once TOML or Python has taken its backslash for an escape.
+_ESCAPES = str.maketrans({"\a": "/a", "\b": "/b", "\t": "/t", "\n": "/n", "\v": "/v", "\f": "/f", "\r": "/r"})
 
 
 @contextmanager
@@ -26,19 +29,41 @@ def relative_to(folder: Path) -> Iterator[None]:
         _folder.reset(token)
 
 
+def split_options(name: str | Path) -> tuple[str, str]:
+    """A file's name, and the options for a table that follow it, as in "book.xlsx#sheet=Catch"."""
+    start = re.search(r"#\w+=", str(name))
+    return (str(name)[: start.start()], str(name)[start.start() :]) if start else (str(name), "")
+
+
+def _no_such_file(name: str, path: Path) -> InputError:
+    beside = {other.name.lower(): other.name for other in path.parent.iterdir()} if path.parent.is_dir() else {}
+    if nearest := get_close_matches(path.name.lower(), beside, n=1):
+        hint = f"; did you mean '{beside[nearest[0]]}'?"
+    elif re.match(r"[A-Za-z]:[\\/]", name) and not path.drive:
+        hint = "; that is a Windows drive, so give the path from the folder of the file that names it"
+    else:
+        hint = ""
+    if re.search(r"\.xls[xm]#", name, re.IGNORECASE):
+        hint = f"; name a sheet as in '{name.replace('#', '#sheet=', 1)}'"
+    return InputError(f"there is no file '{name.translate(_ESCAPES)}'{hint}")
+
+
 def locate(name: str | Path) -> Path:
-    """The existing file that `name` refers to. Windows separators work everywhere."""
-    path = _folder.get(Path()) / Path(str(name).replace("\\", "/")).expanduser()
+    """The existing file that `name` refers to, with any options still on it. Windows separators work everywhere."""
+    file, options = split_options(name)
     try:
-        if path.is_file():
-            return path
+        for written, rest in ((str(name), ""), (file, options), (file.translate(_ESCAPES), options)):
+            path = Path(written.replace("\\", "/"))
+            path = _folder.get(Path()) / (path if written.startswith("~$") else path.expanduser())
+            if path.is_file():
+                return Path(f"{path}{rest}")
         if path.is_dir():
             raise InputError(f"'{name}' is a folder, not a file")
-        beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise _no_such_file(file, path)
     except OSError as error:
         raise InputError(f"'{name}' cannot be opened: {error.strerror}") from None
-    nearest = get_close_matches(path.name, beside, n=1)
-    raise InputError(f"there is no file '{name}'" + (f"; did you mean '{nearest[0]}'?" if nearest else ""))
+    except RuntimeError:
+        raise InputError(f"there is no file '{name}': its home folder is not known") from None
 
 
 def read_bytes(path: Path) -> bytes:
@@ -61,14 +86,5 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The text of a file, plain or gzipped, in UTF-8, UTF-16 or Windows-1252, with Unix line ends."""
-    raw = read_bytes(path)
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if utf16 else ["utf-8-sig", "cp1252"]:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: not a text file; save it as text (CSV for a table) in UTF-8")
+    """The text of a file, plain or gzipped, in Unicode or a Windows code page, with Unix line ends."""
+    return decode(read_bytes(path), path)

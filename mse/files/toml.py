@@ -1,5 +1,6 @@
 """Model and study files: reading them, and changing their settings."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,6 +11,22 @@ from mse.files.text import read_text
 
 FORMAT = 1
 
+#: Comments and strings, so that a quote inside one does not start another.
+_PIECES = re.compile(r"#[^\n]*|'{3}.*?'{3}|\"{3}.*?\"{3}|'[^'\n]*'|(?P<quoted>\"(?:[^\"\\\n]|\\[^\n])*+\")", re.DOTALL)
+_PATH = re.compile(r'^"[A-Za-z]:\\|\.[A-Za-z]\w{1,3}(#[^"#]*|:\w+)*"$')
+#: What a line that is not TOML may show, and what to do about it.
+_CAUSES = {
+    r"^[^\"']*[\u2018\u2019\u201c-\u201e]|=\s*\"[^\"]*\u201d": 'curly quotes must be plain ones, "like these"',
+    r"\\": "write Windows paths with / or inside 'single quotes'",
+    r"[\u00a0\u2000-\u200b\u202f\ufeff]": "the line has a no-break or invisible space; type it again",
+    r"[\u2013\u2212]\d": "the line has a dash where a plain minus sign belongs",
+    r"^\s*```": "take out the ``` lines that were copied with the text",
+    r"^[^\[{]*=\s*-?\d+,\d": "write numbers with a decimal point, and no thousands separators",
+    r"=\s*-?\.\d": "write a 0 before the decimal point",
+    r"=\s*(TRUE|FALSE|True|False)\b": "write true and false in lower case",
+    r"=\s*c\(": "write a list as [1, 2, 3]",
+}
+
 
 def check_format(version: object, where: Path) -> None:
     """Refuse a file that does not state a format that this release reads."""
@@ -19,14 +36,39 @@ def check_format(version: object, where: Path) -> None:
         raise InputError(f"{where}: format: the file must state its format at the top, as `format = {FORMAT}`")
 
 
+def _as_path(piece: re.Match[str]) -> str:
+    """A Windows path in double quotes, if TOML cannot read it, with forward slashes."""
+    if not piece["quoted"] or "\\" not in piece[0] or not _PATH.search(piece[0]):
+        return piece[0]
+    try:
+        tomllib.loads(f"path = {piece[0]}")
+    except tomllib.TOMLDecodeError:
+        return piece[0].replace("\\", "/")
+    return piece[0]
+
+
+def _likely_cause(text: str, error: ValueError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2])[:1000]
+    return next((f"; {cause}" for sign, cause in _CAUSES.items() if re.search(sign, line)), "")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(_PIECES.sub(_as_path, text))
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """The settings in a file, less its format version."""
+    text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
     try:
-        settings = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        backslash = "\\" in str(error) or "hex value" in str(error)
-        hint = "; write Windows paths with / or inside 'single quotes'" if backslash else ""
-        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+        settings = _parse(text)
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_likely_cause(text, error)}") from None
     except RecursionError:
         raise InputError(f"{path}: not valid TOML: nested too deeply") from None
     check_format(settings.pop("format", None), path)
@@ -60,6 +102,6 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"--set {assignment}: expected KEY=VALUE")
         try:
             changes[key.strip()] = tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             changes[key.strip()] = value.strip()
     return changes

@@ -1,6 +1,8 @@
 """A fit: real data, assumed biology, an estimator, and a way to find its uncertainty."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -11,15 +13,21 @@ from mse import plugins, registry
 from mse.arrays import Ints
 from mse.data import Assumptions, Data, Gear, IndexDesign, Series
 from mse.errors import InputError, at_place, unknown
-from mse.files.series import FileColumn
-from mse.files.tables import Table, read_table
+from mse.files.series import FileColumn, catch_unit_warnings, check_index
+from mse.files.shapes import holds_text, yearly
+from mse.files.tables import Table, TableSource, read_table
 from mse.files.toml import merge, read_toml
 from mse.fish.life_history import LifeHistory
 from mse.fitting.inputs import CatchSeries, CompositionSeries, IndexSeries, read_records
 from mse.fitting.methods import Method
 from mse.fitting.posterior import Fittable, Posterior
 from mse.sampler import Sampler
-from mse.settings import Name, Settings, Span, TableFile, build_from, split_kind
+from mse.settings import Name, Settings, Span, YearlyFile, build_from, split_kind, table_notes
+
+#: Columns that often lie beside an index in a spreadsheet.
+_NO_INDEX = re.compile(
+    r"(.*_)?(se|sd|cv|var|variance|lower|upper|n|effort|tac|quota|landings|discards|catch|total|mean)"
+)
 
 
 def _component(group: str, base: type[Settings], value: Any) -> Any:
@@ -58,7 +66,7 @@ class Fit(Settings):
     catch: dict[Name, CatchSeries] = Field(default_factory=dict)
     indices: dict[Name, IndexSeries] = Field(default_factory=dict)
     compositions: dict[Name, CompositionSeries] = Field(default_factory=dict)
-    records: dict[Name, TableFile] = Field(default_factory=dict)
+    records: dict[Name, YearlyFile] = Field(default_factory=dict)
     estimator: Annotated[Fittable, PlainValidator(lambda value: _component("estimators", Fittable, value))]
     uncertainty: Annotated[Method, PlainValidator(lambda value: _component("uncertainty", Method, value))] = Field(
         "mode"
@@ -84,8 +92,8 @@ class Fit(Settings):
         tables = [series.file for series in self.catch.values()] or self._tables()
         if not tables:
             raise InputError("there are no data: add [catch] and [indices]")
-        listed = np.concatenate([table.numbers("year", minimum=0, gaps=False) for table in tables])
-        return np.arange(int(listed.min()), min(int(listed.max()), 9999) + 1)
+        listed = np.concatenate([table.years(repeats=True) for table in tables])
+        return np.arange(int(listed.min()), int(listed.max()) + 1)
 
     def data(self) -> Data:
         """The real data, as a block of one replicate."""
@@ -139,9 +147,21 @@ class Fit(Settings):
     def posterior(self) -> Posterior:
         return self.estimator.posterior(self.data())
 
+    def warnings(self) -> list[str]:
+        """What looks like a mistake in the data."""
+        catch = self.catch["catch"].file if "catch" in self.catch else None
+        doubtful = [name for name, index in self.indices.items() if index.file is catch and _NO_INDEX.fullmatch(name)]
+        return [
+            *catch_unit_warnings(self.catch, self.unit),
+            *(
+                f"'{name}' is fitted as an index of abundance; if it is none, set indices.{name}=false."
+                for name in doubtful
+            ),
+        ]
+
     def caveats(self) -> list[str]:
-        """The notes, and any data that the years leave out."""
-        years, caveats = self.calendar, list(self.notes)
+        """The notes, how the tables were read, and any data that the years leave out."""
+        years, caveats = self.calendar, [*self.warnings(), *self.notes, *table_notes(self)]
         for table in self._tables():
             listed = table.numbers("year")
             if outside := int(((listed < years[0]) | (listed > years[-1])).sum()):
@@ -149,14 +169,23 @@ class Fit(Settings):
         return list(dict.fromkeys(caveats))
 
 
-def _from_table(path: Path, estimator: str) -> dict[str, Any]:
-    """Every column but year, catch and the errors (NAME_cv, NAME_sd, cv, log_sd) is an index."""
-    table = read_table(path)
-    errors = {f"{column}_{error}" for column in table.cells for error in ("cv", "sd")} | {"cv", "log_sd"}
-    indices = [column for column in table.cells if column not in errors | {"year", "catch"}]
-    if not indices:
-        raise InputError(f"{path}: needs the columns year and catch, and one for each index")
+def _from_table(table: Table, estimator: str) -> dict[str, Any]:
+    """Every column of numbers but year, catch and the errors (NAME_cv, NAME_sd, cv, log_sd) is an index."""
+    owners = {f"{name}_{end}": name for name in (*table.aliases, *table.cells) if name in table for end in ("cv", "sd")}
+    errors = {table.key(error): owner for error, owner in owners.items() if error in table}
+    taken = {*errors, "cv", "log_sd", table.key("year"), table.key("catch")}
+    others = [column for column in table.cells if column not in taken]
+    unused = [column for column in others if holds_text(table, column) or not table.text(column).any()]
+    if unused == others:
+        for column in unused:
+            check_index(table, column)
+        raise InputError(f"{table.where}: needs the columns year and catch, and one for each index")
+    notes = [f"Left out: the column {column} of {table.path.name}, which has no numbers." for column in unused]
+    table = replace(table, layout_notes=(*table.layout_notes, *notes))
+    with_error = {table.key(index): index for index in errors.values()}
+    indices = [with_error.get(column, column) for column in others if column not in unused]
     return {
+        "unit": table.units.get(table.key("catch"), ""),
         "catch": {"catch": {"file": table}},
         "indices": {column: {"file": table, "column": column} for column in indices},
         "estimator": {"kind": estimator},
@@ -188,16 +217,19 @@ class FitSource:
     """A fit file or a table, with a variant and other changes laid over it."""
 
     def __init__(
-        self, path: Path, variant: str | None, changes: Mapping[str, Any], estimator: str | None = None
+        self, source: TableSource, variant: str | None, changes: Mapping[str, Any], estimator: str | None = None
     ) -> None:
-        self.path = path
+        source = source if isinstance(source, Path) else read_table(source)
+        self.path = path = source if isinstance(source, Path) else source.path
         if path.suffix.lower() == ".toml":
             settings = read_toml(path)
             changes = ({} if estimator is None else {"estimator": {"kind": estimator}}) | dict(changes)
         elif estimator is None:
             raise InputError(f"{path}: say which estimator to fit to a table, as in --estimator surplus_production")
         else:
-            settings = _from_table(path, estimator)
+            table = yearly(read_table(source))
+            self.path = path = table.path
+            settings = _from_table(table, estimator)
         self.variants = settings.pop("variants", {})
         if not isinstance(self.variants, Mapping) or not all(isinstance(v, Mapping) for v in self.variants.values()):
             raise InputError(f"{path}: variants: expected tables such as [variants.NAME]")

@@ -1,7 +1,6 @@
 """The real series that a fit file names."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,8 +10,9 @@ from mse.arrays import Floats, Ints
 from mse.data import AgeDesign, Biology, CompositionDesign, IndexDesign, LengthDesign
 from mse.errors import InputError
 from mse.files.series import BinnedTable, FileColumn, by_year, check_index, index_errors, read_ageing_error, read_bins
-from mse.files.tables import Table
-from mse.settings import Settings, TableFile
+from mse.files.shapes import holds_text
+from mse.files.tables import Table, is_table
+from mse.settings import Settings, TableFile, YearlyFile
 from mse.streams import log_sd
 
 
@@ -20,7 +20,7 @@ class _FromFile(Settings):
     @model_validator(mode="before")
     @classmethod
     def _just_a_file(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | Path) else value
+        return {"file": value} if is_table(value) else value
 
 
 class CatchSeries(_FromFile, FileColumn):
@@ -69,7 +69,7 @@ class CompositionSeries(Settings):
     `ageing_error` is a table with the column age, for the true age, and the chance of each age read in the others.
     """
 
-    file: TableFile
+    file: YearlyFile
     gear: str
     of: Literal["age", "length"] = "age"
     timing: Annotated[float, Field(ge=0, le=1)] | None = None
@@ -120,7 +120,8 @@ class CompositionSeries(Settings):
 
 def read_records(table: Table, years: Ints) -> dict[str, Floats]:
     """Every column as (year,), or as (year, 12) if the table has a month column. NaN where there is no row."""
-    columns = [column for column in table.cells if column not in ("year", "month")]
+    columns = [column for column in table.cells if column not in ("year", "month") and not holds_text(table, column)]
+    columns += [alias for alias, column in table.aliases.items() if column in columns]
     if "month" not in table:
         return {column: by_year(table, column, years) for column in columns}
     values = {column: np.full((len(years), 12), np.nan) for column in columns}

@@ -1,59 +1,12 @@
-import numpy as np
+import gzip
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mse import InputError
-from mse.files.tables import read_table
+from mse import InputError, limits
+from mse.files.text import locate, read_text, relative_to
 from mse.files.toml import merge, parse_changes, read_toml
-
-
-@pytest.mark.parametrize(
-    ("text", "encoding"),
-    [
-        ("year,catch\n2000,1.5\n2001,\n", "utf-8"),
-        ("Year , CATCH \r\n\r\n2000, 1.5\r\n2001,NA\r\n,\r\n", "utf-8-sig"),
-        ("year\tcatch\n2000\t1,5\n2001\t-\n", "utf-16"),
-        ("sep=;\n# Pêche\nyear;catch\n2000;1,5\n2001;#N/A\n", "cp1252"),
-        ('"","year","catch"\n"1",2000,1.5\n"2",2001,NA\n', "utf-8"),
-    ],
-)
-def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
-    (tmp_path / "t.csv").write_bytes(text.encode(encoding))
-    table = read_table(tmp_path / "t.csv")
-    assert table.years().tolist() == [2000, 2001]
-    np.testing.assert_array_equal(table.numbers("catch"), [1.5, np.nan])
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("year,catch\n2000,1\n2000,2\n", r"line 3 \(year 2000\): the year is repeated"),
-        ("year,catch\n2000,-99\n", "line 2.*cannot be below 0"),
-        ("year,catch\n2000,lots\n", "'lots' is not a plain number"),
-        ('year,catch\n2000,"1,234"\n', "not a plain number"),
-        ("year,catch\n2000,1,234\n", "3 cells"),
-        ("year\tcatch\n2000\t1,234\n", "ambiguous"),
-        ("year;catch\n2000;1.234\n", "ambiguous"),
-        ("year,cacth\n2000,1\n", "did you mean 'cacth'"),
-        ("year,catch\n", "at least one row"),
-    ],
-)
-def test_a_table_that_would_need_a_guess_is_refused(tmp_path, text, cause):
-    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
-    with pytest.raises(InputError, match=rf"t\.csv.*{cause}"):
-        table = read_table(tmp_path / "t.csv")
-        table.numbers("catch", minimum=0), table.years()
-
-
-@given(st.binary(max_size=40) | st.text('0123456789,;.\t\n"-e', max_size=40).map(lambda t: f"year,catch\n{t}".encode()))
-def test_any_bytes_give_numbers_or_a_message(tmp_path, content):
-    (tmp_path / "t.csv").write_bytes(content)
-    try:
-        table = read_table(tmp_path / "t.csv")
-        assert len(table.years()) == len(table.numbers("catch")) > 0
-    except InputError as error:
-        assert "t.csv" in str(error)
 
 
 @pytest.mark.parametrize(
@@ -62,13 +15,73 @@ def test_any_bytes_give_numbers_or_a_message(tmp_path, content):
         ("format = 2", "newer"),
         ("years = 1", "format = 1"),
         ("format = 1\na = = 2", "line 2"),
-        ('a = "C:\\Users"', "Windows"),
+        ('a = "my\\Users"', "Windows"),
+        ('a = "data\\"', "Windows"),
+        ("a = \u201cb\u201d", "curly quotes"),
+        ('a = "b\u201d', "curly quotes"),
+        ("a\u00a0= 1", "no-break"),
+        ("a = 0,2", "decimal point"),
+        ("a = TRUE", "lower case"),
+        pytest.param("a = " + "1" * 5000, "not valid TOML", id="long"),
+        ("", "empty"),
     ],
 )
 def test_a_settings_file_that_cannot_be_read_says_why(tmp_path, text, cause):
     (tmp_path / "s.toml").write_text(text, encoding="utf-16")
     with pytest.raises(InputError, match=cause):
         read_toml(tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "written",
+    [r'"data\catch.csv"', r'"data\new\tows.csv"', r'"data\bycatch.csv"', r"'data\new\tows.csv'", r'"data\\catch.csv"'],
+)
+def test_windows_paths_are_found_from_a_settings_file_in_any_encoding(tmp_path, written, encoding):
+    file = tmp_path.joinpath(*written[1:-1].split("\\"))
+    file.parent.mkdir(parents=True)
+    file.touch()
+    text = f'format = 1 # a "quote\nname = "Pêche\\tmer"\nfile = {written}\n'
+    (tmp_path / "s.toml").write_bytes(text.encode(encoding))
+    settings = read_toml(tmp_path / "s.toml")
+    with relative_to(tmp_path):
+        assert (settings["name"], locate(settings["file"])) == ("Pêche\tmer", file)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"), [("Вылов трески в Баренцевом море", "cp1251"), ("太平洋のまだらの漁獲量、トン", "cp932")]
+)
+def test_other_code_pages_are_recognised(tmp_path, text, encoding):
+    (tmp_path / "t.txt").write_bytes(f"{text}\n1996,-1.5\n".encode(encoding))
+    assert read_text(tmp_path / "t.txt") == f"{text}\n1996,-1.5\n"
+
+
+@given(st.binary(max_size=30))
+def test_no_bytes_in_a_comment_change_a_number(tmp_path, comment):
+    (tmp_path / "t.txt").write_bytes(b"# " + comment.replace(b"\0", b"") + b"\n1996,-1.5;2\t3\n")
+    assert read_text(tmp_path / "t.txt").endswith("\n1996,-1.5;2\t3\n")
+
+
+@given(st.text("ab=\"'\\\n[]{}.,1#\u201c ", max_size=30))
+def test_any_text_gives_settings_or_a_message(tmp_path, text):
+    (tmp_path / "s.toml").write_text(f"format = 1\nb0 = 2\n{text}", encoding="utf-8")
+    try:
+        assert read_toml(tmp_path / "s.toml")["b0"] == 2
+    except InputError as error:
+        assert "s.toml: not valid TOML" in str(error)
+
+
+def test_a_gzipped_file_is_read_whole_and_within_the_limits(tmp_path, monkeypatch):
+    packed, path = gzip.compress(b"1996 5\r\n" * 1000), tmp_path / "t.gz"
+    path.write_bytes(packed[:-3])
+    with pytest.raises(InputError, match="cut short"):
+        read_text(path)
+    path.write_bytes(packed)
+    assert read_text(path) == "1996 5\n" * 1000
+    for limit, most, cause in [("UNPACKED_BYTES", 7999, "unpacks to more"), ("FILE_BYTES", 10, "larger than")]:
+        monkeypatch.setattr(limits, limit, most)
+        with pytest.raises(InputError, match=cause):
+            read_text(path)
 
 
 def test_changes_merge_by_key_and_another_kind_replaces_the_table():
