@@ -93,7 +93,10 @@ def split_kind(value: Any, default: str | None = None) -> tuple[Any, dict[str, A
 def describe(value: Any) -> Any:
     """Settings as plain JSON values, with defaults filled in, and a digest for each table and plug-in."""
     if isinstance(value, Settings):
-        fields = {name: describe(getattr(value, name)) for name, f in type(value).model_fields.items() if not f.exclude}
+        # A key that came after the first release counts only once it is used, so that old fingerprints still match.
+        unused = [name for name in getattr(value, "added_later", ()) if getattr(value, name) is None]
+        kept = [name for name, field in type(value).model_fields.items() if not field.exclude and name not in unused]
+        fields = {name: describe(getattr(value, name)) for name in kept}
         return {"class": describe_code(type(value)), **fields}
     if isinstance(value, Table):
         return {"file": value.path.name, "sha256": value.digest}
