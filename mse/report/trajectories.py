@@ -69,6 +69,7 @@ def kobe(sheet: Scoresheet, model: str, stock: str | None) -> Figure:
     status = [summaries.kobe(outcomes) for outcomes in _outcomes(sheet, model, stock)]
     ends = (np.nan_to_num([each[key] for each in status], posinf=0) for key in ("biomass", "f"))
     right, top = (max(1.05 * np.quantile(values, 0.99), 2.0) for values in ends)
+    top = min(top, 4.0)  # or a collapse under one procedure would flatten every panel
     for axes, each in zip(grid, status, strict=True):
         for (x, y), shade in zip([(1, 0), (0, 0), (1, 1), (0, 1)], palette.QUARTERS.values(), strict=True):
             size = (right - 1 if x else 1, top - 1 if y else 1)

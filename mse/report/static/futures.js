@@ -19,8 +19,16 @@
   }
 
   function fanRows(procedure, { years, bands, singles = [] }, period, from = 0) {
-    const columns = [...bands.map((band, i) => [EDGES[i], band]), ...singles.map((one, i) => [`replicate_${i + 1}`, one])];
-    const row = (year, y) => ({ procedure, period, year, ...Object.fromEntries(columns.map(([key, values]) => [key, values[y]])) });
+    const columns = [
+      ...bands.map((band, i) => [EDGES[i], band]),
+      ...singles.map((one, i) => [`replicate_${i + 1}`, one]),
+    ];
+    const row = (year, y) => ({
+      procedure,
+      period,
+      year,
+      ...Object.fromEntries(columns.map(([key, values]) => [key, values[y]])),
+    });
     return years.map(row).slice(from);
   }
 
@@ -35,12 +43,23 @@
       ...(singles ? [keyLine("Single futures", INK, "", 1)] : []),
       ...lines.map((line, i) => keyLine(line.label, INK, DASHES[i])),
     ];
-    const heights = procedures.map(({ fan }) => [fan.bands[4], pastOf(fan)?.bands[4], fan.lines.map(({ value }) => value)]);
+    const heights = procedures.map(({ fan }) => [
+      fan.bands[4],
+      pastOf(fan)?.bands[4],
+      fan.lines.map(({ value }) => value),
+    ]);
     const top = Math.min(1.08 * largest(heights, 0) || 1, ceiling);
+    if (largest(heights, 0) > top) key.push(MSE.el("span", {}, "The highest values are off the chart."));
     const years = procedures.map(({ fan }) => [fan.years, pastOf(fan)?.years]);
     panels(node, procedures, key).forEach((area, p) => {
       const { fan, name, position } = procedures[p];
-      const thin = (y) => ({ x: fan.years, y, mode: "lines", line: { color: faded(INK, 0.55), width: 0.8 }, hoverinfo: "skip" });
+      const thin = (y) => ({
+        x: fan.years,
+        y,
+        mode: "lines",
+        line: { color: faded(INK, 0.55), width: 0.8 },
+        hoverinfo: "skip",
+      });
       const traces = [
         ...(pastOf(fan) ? bandTraces(fan.past, GREY) : []),
         ...bandTraces(fan, look(position).colour),
@@ -67,12 +86,26 @@
       const sorted = finite(procedures.map(({ kobe }) => kobe[key])).sort((a, b) => a - b);
       return Math.max(1.05 * (sorted[Math.floor(0.99 * (sorted.length - 1))] ?? 0), 2);
     };
-    const [right, top] = [reach("biomass"), reach("f")];
-    const corners = [[1, right, 0, 1], [0, 1, 0, 1], [1, right, 1, top], [0, 1, 1, top]];
-    const shapes = corners.map(([x0, x1, y0, y1], i) => (
-      { type: "rect", x0, x1, y0, y1, fillcolor: quarters[i][1], opacity: 0.7, line: { width: 0 }, layer: "below" }
-    ));
-    const note = ({ shares, years }) => `${MSE.amount(shares[0].at(-1), { unit: "%", probability: true })} of futures are green in ${years.at(-1)}.`;
+    const [right, top] = [reach("biomass"), Math.min(reach("f"), 4)];
+    const corners = [
+      [1, right, 0, 1],
+      [0, 1, 0, 1],
+      [1, right, 1, top],
+      [0, 1, 1, top],
+    ];
+    const shapes = corners.map(([x0, x1, y0, y1], i) => ({
+      type: "rect",
+      x0,
+      x1,
+      y0,
+      y1,
+      fillcolor: quarters[i][1],
+      opacity: 0.7,
+      line: { width: 0 },
+      layer: "below",
+    }));
+    const note = ({ shares, years }) =>
+      `${MSE.amount(shares[0].at(-1), { unit: "%", probability: true })} of futures are green in ${years.at(-1)}.`;
     const noted = procedures.map((procedure) => ({ ...procedure, note: note(procedure.kobe) }));
     panels(node, noted, [...quarterKey(), keyLine("Path of the median, to the marker", INK)]).forEach((area, p) => {
       const { kobe: status, name, position } = procedures[p];
@@ -82,7 +115,12 @@
       const end = { color: colour, symbol: marker, size: 16, line: { color: "#fff", width: 2 } };
       const path = { text: status.years, hovertemplate: "%{text}: %{x:.2f} BMSY, %{y:.2f} FMSY<extra></extra>" };
       const traces = [
-        { ...at(status.biomass, status.f), mode: "markers", marker: { color: faded(INK, 0.35), size: 5 }, hoverinfo: "skip" },
+        {
+          ...at(status.biomass, status.f),
+          mode: "markers",
+          marker: { color: faded(INK, 0.35), size: 5 },
+          hoverinfo: "skip",
+        },
         { ...at(...status.track), ...path, mode: "lines", line: { color: INK, width: 2 } },
         { ...at(...status.track.map((values) => values.slice(-1))), mode: "markers", marker: end, hoverinfo: "skip" },
       ];
@@ -93,8 +131,20 @@
       });
     });
     return procedures.flatMap(({ name: procedure, kobe: { years, biomass, f, track } }) => [
-      ...biomass.map((value, r) => ({ procedure, replicate: r + 1, year: years.at(-1), ssb_over_bmsy: value, f_over_fmsy: f[r] })),
-      ...years.map((year, y) => ({ procedure, replicate: "median", year, ssb_over_bmsy: track[0][y], f_over_fmsy: track[1][y] })),
+      ...biomass.map((value, r) => ({
+        procedure,
+        replicate: r + 1,
+        year: years.at(-1),
+        ssb_over_bmsy: value,
+        f_over_fmsy: f[r],
+      })),
+      ...years.map((year, y) => ({
+        procedure,
+        replicate: "median",
+        year,
+        ssb_over_bmsy: track[0][y],
+        f_over_fmsy: track[1][y],
+      })),
     ]);
   }
 
@@ -117,7 +167,11 @@
       });
     });
     return procedures.flatMap(({ name, kobe: { years, shares } }) =>
-      years.map((year, y) => ({ procedure: name, year, ...Object.fromEntries(shares.map((values, i) => [colourOf(i), values[y]])) })),
+      years.map((year, y) => ({
+        procedure: name,
+        year,
+        ...Object.fromEntries(shares.map((values, i) => [colourOf(i), values[y]])),
+      })),
     );
   }
 

@@ -8,8 +8,16 @@
     [/dynamic B0/, "Dynamic B0", "what the spawning biomass would be in that year, had there never been fishing"],
     [/\bF\b/, "F", "the fishing rate, which is how fast fishing removes fish of the most caught age"],
     [/\bFMSY\b/, "FMSY", "the fishing rate that gives the largest sustainable catch"],
-    [/\bF[1-9]\d\b/, "F40 and the like", "the fishing rate that leaves that percentage of a young fish's unfished spawning"],
-    [/\bF0\.?1\b|\bFMAX\b/, "FMAX and F0.1", "the fishing rate that gets most catch from each young fish, and a more cautious one"],
+    [
+      /\bF[1-9]\d\b/,
+      "F40 and the like",
+      "the fishing rate that leaves that percentage of a young fish's unfished spawning",
+    ],
+    [
+      /\bF0\.?1\b|\bFMAX\b/,
+      "FMAX and F0.1",
+      "the fishing rate that gets most catch from each young fish, and a more cautious one",
+    ],
     [/\bTAC\b/, "TAC", "total allowable catch"],
     [/\brecruit/i, "Recruits", "the young fish that join the stock each year"],
     [/\bmedian\b/i, "Median", "the middle value, with half of the futures above it and half below"],
@@ -22,7 +30,9 @@
 
   /** The terms that a text uses, each with its meaning. */
   const glossary = (text) =>
-    TERMS.filter(([pattern]) => pattern.test(text)).map(([, term, meaning]) => MSE.el("span", {}, MSE.el("dfn", {}, term), `: ${meaning}. `));
+    TERMS.filter(([pattern]) => pattern.test(text)).map(([, term, meaning]) =>
+      MSE.el("span", {}, MSE.el("dfn", {}, term), `: ${meaning}. `),
+    );
 
   Object.assign(MSE, { glossary });
 })();

@@ -1,7 +1,9 @@
 // 95% Monte Carlo intervals, as mse/metrics/noise.py has them. Noise is {mean, variance, bounds}; bounds may be null.
 (() => {
   const TAIL = 0.025;
-  const COUNTS = [1, 2, 3, 4, 5].flatMap((power) => [10, 12, 15, 20, 25, 30, 40, 50, 60, 80].map((n) => n * 10 ** (power - 1)));
+  const COUNTS = [1, 2, 3, 4, 5].flatMap((power) =>
+    [10, 12, 15, 20, 25, 30, 40, 50, 60, 80].map((n) => n * 10 ** (power - 1)),
+  );
 
   /** Stirling's series, after stepping up to where it is exact to double precision. */
   function logGamma(x) {
@@ -39,7 +41,8 @@
 
   const students = new Map();
   function student(freedom) {
-    if (!students.has(freedom)) students.set(freedom, Math.sqrt(freedom * (1 / betaQuantile(2 * TAIL, freedom / 2, 0.5) - 1)));
+    if (!students.has(freedom))
+      students.set(freedom, Math.sqrt(freedom * (1 / betaQuantile(2 * TAIL, freedom / 2, 0.5) - 1)));
     return students.get(freedom);
   }
 

@@ -20,7 +20,9 @@
   /** Models with their shares of the weight, in words. */
   function sharesInWords(weights, most = Infinity) {
     const shares = MSE.sharesOf(weights);
-    const parts = study.models.flatMap(({ name }, m) => (shares[m] ? [`${name} ${Number((100 * shares[m]).toPrecision(3))}%`] : []));
+    const parts = study.models.flatMap(({ name }, m) =>
+      shares[m] ? [`${name} ${Number((100 * shares[m]).toPrecision(3))}%`] : [],
+    );
     return parts.length > most ? `${parts.length} models` : parts.join("; ");
   }
 
@@ -28,12 +30,28 @@
   function currentView() {
     const [scores, metrics, weights] = [scoresInForce(), MSE.metricsInForce(study, state), MSE.weightsInForce(state)];
     const procedures = study.procedures.filter((_, p) => state.procedures[p]);
-    const cardOf = ({ cells }) => ({ procedures, metrics, cells: procedures.map(({ position }) => judge(cells[position], metrics)) });
+    const cardOf = ({ cells }) => ({
+      procedures,
+      metrics,
+      cells: procedures.map(({ position }) => judge(cells[position], metrics)),
+    });
     const used = study.models.filter((_, m) => weights[m] > 0);
     const reweighted = state.alone == null && !MSE.sameShares(weights, MSE.studyWeights(study));
-    const basis = used.length === 1 ? `the model ${used[0].name}` : `${reweighted ? "the reader's weights" : "the reference set"} (${sharesInWords(weights, 6)})`;
+    const basis =
+      used.length === 1
+        ? `the model ${used[0].name}`
+        : `${reweighted ? "the reader's weights" : "the reference set"} (${sharesInWords(weights, 6)})`;
     return {
-      ...{ study, reweighted, used, basis, stock: state.stock, model: study.models[state.model], card: cardOf(scores), caveat: scores.caveat },
+      ...{
+        study,
+        reweighted,
+        used,
+        basis,
+        stock: state.stock,
+        model: study.models[state.model],
+        card: cardOf(scores),
+        caveat: scores.caveat,
+      },
       distinct: (p, q, k) => scores.distinct(procedures[p].position, procedures[q].position, k),
       models: study.models.filter((_, m) => state.models[m]).map((model) => ({ ...model, card: cardOf(model) })),
     };
@@ -44,19 +62,40 @@
     const others = models.filter(({ name }) => used.length > 1 || name !== used[0].name);
     if (!others.length || !card.metrics.some(passMark)) return [];
     const standings = others.map((model) => MSE.standings(model.card));
-    return MSE.standings(card).filter(({ missed }) => !missed.length).map((one) => {
-      const fails = others.flatMap(({ name }, m) => (standings[m][one.p].missed.length ? [name + (standings[m][one.p].doubtful ? " (within the noise)" : "")] : []));
-      const open = standings.some((each) => each[one.p].doubtful) ? ", though not always beyond the noise." : ".";
-      const every = others.length === 1 ? others[0].name : `each of the ${others.length} ${used.length > 1 ? "" : "other "}models`;
-      return [named(one), fails.length ? [" misses an objective in ", few(fails, 3), "."] : ` also passes in ${every}${open}`];
-    });
+    const passing = MSE.standings(card).filter(({ missed }) => !missed.length);
+    const failsIn = ({ p }) =>
+      others.flatMap(({ name }, m) =>
+        standings[m][p].missed.length ? [name + (standings[m][p].doubtful ? " (within the noise)" : "")] : [],
+      );
+    const robust = passing.filter((one) => !failsIn(one).length);
+    const every =
+      others.length === 1 ? others[0].name : `each of the ${others.length} ${used.length > 1 ? "" : "other "}models`;
+    const open = robust.some(({ p }) => standings.some((each) => each[p].doubtful))
+      ? ", though not always beyond the noise"
+      : "";
+    return [
+      ...(robust.length
+        ? [[few(robust.map(named), 3), ` also ${robust.length > 1 ? "pass" : "passes"} in ${every}${open}.`]]
+        : []),
+      ...passing
+        .filter((one) => failsIn(one).length)
+        .map((one) => [named(one), " misses an objective in ", few(failsIn(one), 3), "."]),
+    ];
   }
 
   function changesInWords({ card, reweighted }) {
-    const moved = card.metrics.flatMap((metric, k) => (metric.moved ? [`${metric.name}: ${passMark(metric) || "no pass mark"} (the study has ${passMark(study.metrics[k]) || "none"}).`] : []));
+    const moved = card.metrics.flatMap((metric, k) =>
+      metric.moved
+        ? [
+            `${metric.name}: ${passMark(metric) || "no pass mark"} (the study has ${passMark(study.metrics[k]) || "none"}).`,
+          ]
+        : [],
+    );
     const weights = `Weights: ${sharesInWords(MSE.weightsInForce(state))} (the study has ${sharesInWords(MSE.studyWeights(study), 6)}).`;
     const hidden = (list) => study[list].filter((_, i) => !state[list][i]).map(({ name }) => name);
-    const left = ["procedures", "models"].filter((list) => hidden(list).length).map((list) => `Hidden ${list}: ${few(hidden(list), 6).flat().join("")}.`);
+    const left = ["procedures", "models"]
+      .filter((list) => hidden(list).length)
+      .map((list) => `Hidden ${list}: ${few(hidden(list), 6).flat().join("")}.`);
     return [...moved, ...(reweighted ? [weights] : []), ...left];
   }
 
@@ -66,8 +105,23 @@
     byId("changed").textContent = `Changed from the study. ${changes.join(" ")}`;
     const scope = `Scored on ${view.basis}, over ${exact(study.replicates)} replicate${study.replicates > 1 ? "s" : ""}. ${view.caveat}`;
     const node = byId("finding").querySelector(".chart");
-    const headline = MSE.finding(node, view.card, view.distinct, { scope, replicates: study.replicates, robustness: robustnessLines(view) });
-    node.append(el("p", { class: "terms small" }, MSE.glossary(node.textContent)));
+    const headline = MSE.finding(node, view.card, view.distinct, {
+      scope,
+      replicates: study.replicates,
+      robustness: robustnessLines(view),
+    });
+    const mentioned = new Set([...node.querySelectorAll("em")].map(({ title }) => title));
+    const unexplained = view.card.metrics.filter((metric) => mentioned.has(metric.meaning) && !passMark(metric));
+    const meanings = unexplained
+      .map(({ name, meaning }) => [name.replaceAll("_", " "), meaning])
+      .filter(([name, meaning]) => name !== meaning.toLowerCase());
+    const terms = el(
+      "p",
+      { class: "terms small" },
+      meanings.map(([name, meaning]) => [el("dfn", {}, name), `: ${meaning}. `]),
+    );
+    terms.append(...MSE.glossary(node.textContent + terms.textContent));
+    node.append(terms);
     if (byId("spoken").textContent !== headline) byId("spoken").textContent = headline;
   }
 
@@ -85,21 +139,41 @@
       (section.of === "scores" || section.marks) && view.card.metrics.some(({ moved }) => moved) && "pass marks moved",
     ];
     const stock = section.byStock && study.stocks.length ? `${study.stocks[view.stock]}. ` : "";
-    return [stock && el("strong", {}, stock), words[section.of], ...flags.filter(Boolean).flatMap((flag) => [" ", el("span", { class: "flag" }, flag)])];
+    return [
+      stock && el("strong", {}, stock),
+      words[section.of],
+      ...flags.filter(Boolean).flatMap((flag) => [" ", el("span", { class: "flag" }, flag)]),
+    ];
   }
 
   /** A CSV says what its numbers are of, since it travels without the page. */
   function labelled(section, view, rows) {
-    const model = { scores: view.used.length === 1 ? view.used[0].name : sharesInWords(MSE.weightsInForce(state)), model: view.model.name, base: study.models[0].name }[section.of];
+    const model = {
+      scores: view.used.length === 1 ? view.used[0].name : sharesInWords(MSE.weightsInForce(state)),
+      model: view.model.name,
+      base: study.models[0].name,
+    }[section.of];
     const stock = section.byStock && study.stocks.length ? { stock: study.stocks[view.stock] } : {};
     return rows.map((row) => ({ operating_model: model, ...stock, ...row }));
   }
 
   /** A list or a tick box for `holder[key]`. */
   function chooser(holder, key, { label, options }) {
-    const input = options ? el("select", {}, options.map(([value, words]) => el("option", { value }, words))) : el("input", { type: "checkbox" });
-    input.addEventListener("change", () => attempt(() => (holder[key] = options ? Number(input.value) : input.checked)));
+    const input = options
+      ? el(
+          "select",
+          {},
+          options.map(([value, words]) => el("option", { value }, words)),
+        )
+      : el("input", { type: "checkbox" });
+    input.addEventListener("change", () =>
+      attempt(() => (holder[key] = options ? Number(input.value) : input.checked)),
+    );
     followers.push(() => (options ? (input.value = holder[key]) : (input.checked = holder[key])));
+    if (key === "model")
+      followers.push(() =>
+        state.models.forEach((shown, m) => (input.options[m].hidden = input.options[m].disabled = !shown)),
+      );
     return options ? el("label", {}, label, input) : el("label", {}, input, label);
   }
 
@@ -109,32 +183,64 @@
     const live = { ...section, root, chosen, rows: [] };
     for (const [key, { start }] of Object.entries(choices)) chosen[key] = start;
     const save = () => (drawSection(live), MSE.downloadCsv(`${id}.csv`, live.rows));
-    live.button = el("button", { type: "button", "aria-label": `Download CSV: ${root.querySelector("h2").textContent}`, onclick: save }, "Download CSV");
-    root.querySelector(".tools").append(
-      section.of === "model" && study.models.length > 1 ? chooser(state, "model", { label: "Model", options: names(study.models.map(({ name }) => name)) }) : "",
-      section.byStock && study.stocks.length ? chooser(state, "stock", { label: "Stock", options: names(study.stocks) }) : "",
-      ...Object.entries(choices).map(([key, choice]) => chooser(chosen, key, choice)),
-      live.button,
+    live.button = el(
+      "button",
+      { type: "button", "aria-label": `Download CSV: ${root.querySelector("h2").textContent}`, onclick: save },
+      "Download CSV",
     );
+    root.querySelector(".tools").append(live.button);
+    root
+      .querySelector(".tools")
+      .prepend(
+        section.of === "model" && study.models.length > 1
+          ? chooser(state, "model", { label: "Model", options: names(study.models.map(({ name }) => name)) })
+          : "",
+        section.byStock && study.stocks.length
+          ? chooser(state, "stock", { label: "Stock", options: names(study.stocks) })
+          : "",
+        ...Object.entries(choices).map(([key, choice]) => chooser(chosen, key, choice)),
+      );
     return live;
   }
 
   /** A section is drawn again only if something that it rests on has changed. */
   function keyOf(section) {
-    const rests = { scores: [MSE.weightsInForce(state), state.alone, state.marks], every: state.models, model: state.model }[section.of];
-    return JSON.stringify([rests, section.marks && state.marks, section.byStock && state.stock, state.procedures, section.chosen, section.root.clientWidth]);
+    const rests = {
+      scores: [MSE.weightsInForce(state), state.alone, state.marks],
+      every: state.models,
+      model: state.model,
+    }[section.of];
+    return JSON.stringify([
+      rests,
+      section.marks && state.marks,
+      section.byStock && state.stock,
+      state.procedures,
+      section.chosen,
+      section.root.clientWidth,
+    ]);
   }
 
   function drawSection(section) {
     if (section.key === keyOf(section)) return;
-    const part = (name) => section.root.querySelector(`:scope > .${name}`);
+    const part = (name) => section.root.querySelector(`.${name}`);
     section.key = keyOf(section);
     part("scope").replaceChildren(...scopeOf(section, view));
     section.rows = labelled(section, view, section.draw(part("chart"), view, section.chosen));
     section.button.hidden = !section.rows.length;
-    const words = [part("reading"), part("scope"), ...part("chart").querySelectorAll(".key > *, .meanings, .label, th small, .panel p, .xtitle, .ytitle")];
+    const words = [
+      part("reading"),
+      part("scope"),
+      ...part("chart").querySelectorAll(".key > *, .meanings, .label, th small, .panel p, .xtitle, .ytitle"),
+    ];
     const lines = (node) => (node.matches("text") && node.childElementCount ? [...node.children] : [node]);
-    part("terms").replaceChildren(...MSE.glossary(words.flatMap(lines).map((node) => node.textContent).join(" ")));
+    part("terms").replaceChildren(
+      ...MSE.glossary(
+        words
+          .flatMap(lines)
+          .map((node) => node.textContent)
+          .join(" "),
+      ),
+    );
   }
 
   /** One section at a time, nearest the screen first, so that the page stays quick to answer. */
@@ -143,8 +249,11 @@
     clearTimeout(timer);
     document.body.setAttribute("aria-busy", "true");
     timer = setTimeout(() => {
-      const distance = ({ root }) => Math.max(root.getBoundingClientRect().top - innerHeight, -root.getBoundingClientRect().bottom, 0);
-      const [next] = sections.filter((section) => section.key !== keyOf(section)).sort((a, b) => distance(a) - distance(b));
+      const distance = ({ root }) =>
+        Math.max(root.getBoundingClientRect().top - innerHeight, -root.getBoundingClientRect().bottom, 0);
+      const [next] = sections
+        .filter((section) => section.key !== keyOf(section))
+        .sort((a, b) => distance(a) - distance(b));
       if (!next) return document.body.setAttribute("aria-busy", "false");
       drawSoon();
       drawSection(next);
@@ -155,6 +264,7 @@
   function attempt(change, typing) {
     const before = structuredClone(state);
     change();
+    MSE.leaveHiddenModels(state, before);
     const fault = MSE.faultOf(state);
     if (fault) Object.assign(state, before);
     Object.assign(byId("refusal"), { hidden: !fault, textContent: fault });
@@ -165,22 +275,39 @@
   }
 
   /** Whether each procedure, shown or not, meets every objective. */
-  const passing = () => scoresInForce().cells.map((cells) => judge(cells, MSE.metricsInForce(study, state)).every(({ passed }) => passed !== false));
+  const passing = () =>
+    scoresInForce().cells.map((cells) =>
+      judge(cells, MSE.metricsInForce(study, state)).every(({ passed }) => passed !== false),
+    );
 
   let view;
   const followers = [];
-  const sections = Object.entries(MSE.sections).flatMap(([id, section]) => (section.wanted?.(study) === false ? (byId(id).remove(), []) : [prepare(id, section)]));
+  const sections = Object.entries(MSE.sections).flatMap(([id, section]) =>
+    section.wanted?.(study) === false ? (byId(id).remove(), []) : [prepare(id, section)],
+  );
   const link = (id, words) => el("a", { href: `#${id}` }, words);
-  const titles = sections.map(({ root }) => link(root.id, root.querySelector("h2").textContent.replace(/^For the analyst: (.)/, (_, first) => first.toUpperCase())));
+  const titles = sections.map(({ root }) =>
+    link(
+      root.id,
+      root.querySelector("h2").textContent.replace(/^For the analyst: (.)/, (_, first) => first.toUpperCase()),
+    ),
+  );
   const aside = document.querySelector("aside");
-  followers.push(MSE.controls(aside, study, state, { attempt, passing }, [link("finding", "The finding"), titles, link("assumed", "What was assumed")]));
+  followers.push(
+    MSE.controls(aside, study, state, { attempt, passing }, [
+      link("finding", "The finding"),
+      titles,
+      link("assumed", "What was assumed"),
+    ]),
+  );
   byId("plain").remove();
   for (const part of [aside, byId("finding"), byId("charts")]) part.hidden = false;
   attempt(() => {});
   new ResizeObserver(drawSoon).observe(byId("charts"));
   addEventListener("beforeprint", () => {
     document.body.classList.add("paper");
-    for (const folded of byId("finding").querySelectorAll('details')) folded.open ||= folded.querySelectorAll("li").length <= 30;
+    for (const folded of byId("finding").querySelectorAll("details"))
+      folded.open ||= folded.querySelectorAll("li").length <= 30;
     sections.forEach(drawSection);
   });
   addEventListener("afterprint", () => document.body.classList.remove("paper"));

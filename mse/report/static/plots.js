@@ -18,7 +18,11 @@
     const size = typeSize(node);
     const [wide, tall] = [node.clientWidth || 600, Math.round(height * size)];
     const axis = ({ label, ...settings }, room) => ({
-      title: { text: label ? wrapped(label, Math.floor(room / (0.56 * size))) : "", standoff: 0.5 * size, font: { size } },
+      title: {
+        text: label ? wrapped(label, Math.floor(room / (0.56 * size))) : "",
+        standoff: 0.5 * size,
+        font: { size },
+      },
       ...{ automargin: true, fixedrange: true, zeroline: false, tickangle: 0, separatethousands: true },
       ...{ gridcolor: "#e8ecef", linecolor: "#b8c2c9", exponentformat: "SI", minexponent: 5 },
       nticks: Math.max(Math.floor(room / (4.2 * size)), 3) + 1,
@@ -54,7 +58,8 @@
   /** A key, and a panel for each procedure, with its `note`. Returns the elements to plot in, which are reused. */
   function panels(node, procedures, key = []) {
     if (node.querySelector(".panels")?.children.length !== procedures.length) {
-      const panel = () => el("div", { class: "panel" }, el("h4"), el("div", { class: "plot" }), el("p", { class: "small" }));
+      const panel = () =>
+        el("div", { class: "panel" }, el("h4"), el("div", { class: "plot" }), el("p", { class: "small" }));
       const grid = el("div", { class: "panels", "data-count": procedures.length }, procedures.map(panel));
       fill(node, el("div", { class: "key" }), grid);
     }
@@ -84,7 +89,13 @@
   /** An axis of whole years. */
   function yearAxis(first, last) {
     const range = first === last ? [first - 1, last + 1] : [first, last];
-    return { label: "Year", range, tickformat: "d", showgrid: false, ...(last - first < 5 && { dtick: last - first < 3 ? 1 : 2 }) };
+    return {
+      label: "Year",
+      range,
+      tickformat: "d",
+      showgrid: false,
+      ...(last - first < 5 && { dtick: last - first < 3 ? 1 : 2 }),
+    };
   }
 
   /** An axis label for a metric. */

@@ -2,7 +2,12 @@
 (() => {
   /** Each procedure is {name, position, rule}. Panels with the same label share that axis. */
   function ruleShapes(node, procedures) {
-    const top = (label) => 1.1 * MSE.largest(procedures.map(({ rule }) => (rule.up === label ? rule.y : [])), 0) || 1;
+    const top = (label) =>
+      1.1 *
+        MSE.largest(
+          procedures.map(({ rule }) => (rule.up === label ? rule.y : [])),
+          0,
+        ) || 1;
     const noted = procedures.map((procedure) => ({ ...procedure, note: procedure.rule.note }));
     MSE.panels(node, noted).forEach((area, p) => {
       const { name, position, rule } = procedures[p];

@@ -29,18 +29,26 @@
   /** Procedures by columns, each {heading, cell(row)}. It is cut into several tables if too wide, but a phone scrolls. */
   function shadedTable(node, procedures, columns, label) {
     const room = (node.clientWidth || 900) / parseFloat(getComputedStyle(node).fontSize);
-    const tables = room < 30 ? 1 : Math.ceil(columns.length / Math.floor((room - 10) / 5.2));
+    const tables = room < 30 ? 1 : Math.ceil(columns.length / Math.floor((room - 10.5) / 5.2));
     const each = Math.ceil(columns.length / tables);
     const table = (part) => {
       const heads = part.map(({ heading }) => el("th", { scope: "col" }, heading));
       const row = (procedure, p) =>
-        el("tr", { "data-procedure": procedure.name }, el("th", { scope: "row" }, named(procedure)), part.map(({ cell }) => cell(p)));
+        el(
+          "tr",
+          { "data-procedure": procedure.name },
+          el("th", { scope: "row" }, named(procedure)),
+          part.map(({ cell }) => cell(p)),
+        );
       const head = el("thead", {}, el("tr", {}, el("th", { scope: "col" }, "Procedure"), heads));
       const whole = el("table", { class: "scores" }, head, el("tbody", {}, procedures.map(row)));
       return el("div", { class: "wide", tabindex: room < 30 && 0, role: "group", "aria-label": label }, whole);
     };
-    const parts = Array.from({ length: Math.ceil(columns.length / each) }, (_, i) => columns.slice(i * each, (i + 1) * each));
-    const hint = room < 30 && columns.length > 2 ? [el("p", { class: "small" }, "Scroll sideways for more columns.")] : [];
+    const parts = Array.from({ length: Math.ceil(columns.length / each) }, (_, i) =>
+      columns.slice(i * each, (i + 1) * each),
+    );
+    const hint =
+      room < 30 && columns.length > 2 ? [el("p", { class: "small" }, "Scroll sideways for more columns.")] : [];
     fill(node, ...hint, ...parts.map(table));
   }
 
@@ -59,7 +67,9 @@
   function scorecard(node, card) {
     const columns = card.metrics.map((metric, k) => {
       const peers = card.cells.map((row) => row[k].value);
-      const under = passMark(metric) || [metric.unit, ["less is better", "", "more is better"][metric.better + 1]].filter(Boolean).join(", ");
+      const under =
+        passMark(metric) ||
+        [metric.unit, ["less is better", "", "more is better"][metric.better + 1]].filter(Boolean).join(", ");
       return {
         marked: Boolean(passMark(metric)),
         heading: [
@@ -70,7 +80,12 @@
         cell: (p) => scoreCell(card.cells[p][k], metric, peers),
       };
     });
-    shadedTable(node, card.procedures, columns.sort((a, b) => b.marked - a.marked), "Scorecard");
+    shadedTable(
+      node,
+      card.procedures,
+      columns.sort((a, b) => b.marked - a.marked),
+      "Scorecard",
+    );
     return scoreRows(card);
   }
 

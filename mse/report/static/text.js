@@ -26,8 +26,9 @@
     return lines.map((line) => plotText(line.trimEnd())).join("<br>");
   }
 
-  /** A name as text that may break after its underscores. */
-  const breakable = (name) => String(name).split(/(?<=_)/).flatMap((part, i) => (i ? [el("wbr"), part] : [part]));
+  /** A name as text that may break after its underscores, and within a very long word. */
+  const breakable = (name) =>
+    (String(name).match(/[^_\s]{1,16}[_\s]*|[_\s]+/gu) ?? []).flatMap((part, i) => (i ? [el("wbr"), part] : [part]));
 
   const fixed = (value, decimals) =>
     value.toLocaleString("en-GB", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
@@ -38,7 +39,7 @@
   /** What a metric's values are multiplied by for show: shares are percentages. */
   const scaleOf = (metric) => (metric.unit === "%" ? 100 : 1);
 
-  const withUnit = (text, { unit }) => (unit === "%" ? `${text}%` : unit ? `${text} ${unit}` : text);
+  const withUnit = (text, { unit }) => (unit === "%" ? `${text}%` : unit ? `${text}\u00a0${unit}` : text);
 
   /** A value to three figures, or more where rounding would carry it onto or across a pass mark, 0% or 100%. */
   function figure(value, metric = {}) {
@@ -56,7 +57,8 @@
   }
 
   /** A value with its metric's unit. */
-  const amount = (value, metric = {}) => (Number.isFinite(value) ? withUnit(figure(value, metric), metric) : "no value");
+  const amount = (value, metric = {}) =>
+    Number.isFinite(value) ? withUnit(figure(value, metric), metric) : "no value";
 
   /** A metric's pass mark in words; empty if it has none. */
   function passMark(metric) {

@@ -21,16 +21,40 @@
     const centres = points.map(({ x, y }) => [pixel(x, ranges[0], wide), pixel(y, ranges[1], tall)]);
     const taken = centres.map(([x, y]) => [x, y, 0.55 * size, 0.55 * size]);
     const overlaps = (a, b) => Math.abs(a[0] - b[0]) < a[2] + b[2] && Math.abs(a[1] - b[1]) < a[3] + b[3];
-    const pen = Object.assign(document.createElement("canvas").getContext("2d"), { font: `${size}px ${getComputedStyle(document.body).fontFamily}` });
+    const pen = Object.assign(document.createElement("canvas").getContext("2d"), {
+      font: `${size}px ${getComputedStyle(document.body).fontFamily}`,
+    });
     return points.flatMap((point, i) => {
       const [[x, y], halfWide, halfTall] = [centres[i], pen.measureText(point.name).width / 2 + 3, 0.7 * size];
-      for (const [right, up] of [[1, 1], [-1, 1], [1, -1], [-1, -1], [1, 0], [-1, 0], [0, 1.6], [0, -1.6]]) {
+      for (const [right, up] of [
+        [1, 1],
+        [-1, 1],
+        [1, -1],
+        [-1, -1],
+        [1, 0],
+        [-1, 0],
+        [0, 1.6],
+        [0, -1.6],
+      ]) {
         const [xshift, yshift] = [right * (halfWide + 0.6 * size), up * 0.85 * size];
         const box = [x + xshift, y + yshift, halfWide, halfTall];
         const inside = box[0] > halfWide && box[0] < wide - halfWide && box[1] > halfTall && box[1] < tall - halfTall;
-        if (!inside || taken.some((other) => overlaps(box, other))) continue;
+        const gap = ([u, v]) =>
+          Math.hypot(Math.max(Math.abs(u - box[0]) - halfWide, 0), Math.max(Math.abs(v - box[1]) - halfTall, 0));
+        const ambiguous = centres.some((other, j) => j !== i && gap(other) < gap(centres[i]) + 0.5 * size);
+        if (!inside || ambiguous || taken.some((other) => overlaps(box, other))) continue;
         taken.push(box);
-        return [{ x: point.x, y: point.y, xshift, yshift, text: plotText(point.name), showarrow: false, font: { color: INK } }];
+        return [
+          {
+            x: point.x,
+            y: point.y,
+            xshift,
+            yshift,
+            text: plotText(point.name),
+            showarrow: false,
+            font: { color: INK },
+          },
+        ];
       }
       return [];
     });
@@ -66,7 +90,12 @@
     const reach = (i) => points.flatMap(({ cells }) => [cells[i].value, cells[i].lower, cells[i].upper]);
     const ranges = [0, 1].map((i) => rangeOf([MSE.finite(reach(i)).map((value) => value * scales[i]), marks[i]]));
     const edge = (i, key, end) => (metrics[i][key] == null ? ranges[i][end] : metrics[i][key] * scales[i]);
-    const passing = { x0: edge(0, "at_least", 0), x1: edge(0, "at_most", 1), y0: edge(1, "at_least", 0), y1: edge(1, "at_most", 1) };
+    const passing = {
+      x0: edge(0, "at_least", 0),
+      x1: edge(0, "at_most", 1),
+      y0: edge(1, "at_least", 0),
+      y1: edge(1, "at_most", 1),
+    };
     const marked = marks.flat().length > 0;
     const lacking = card.procedures.length - points.length;
     const area = MSE.single(node, [
@@ -77,7 +106,7 @@
     ]);
     const size = MSE.typeSize(area);
     const narrow = area.clientWidth < 36 * size;
-    const [height, margin] = [narrow ? 30 : 32, { l: 7.2 * size, r: size, t: size, b: (narrow ? 6.5 : 4.5) * size }];
+    const [height, margin] = [narrow ? 30 : 32, { l: 7.2 * size, r: size, t: size, b: (narrow ? 5.5 : 4.5) * size }];
     const inner = [area.clientWidth - margin.l - margin.r, height * size - margin.t - margin.b];
     const line = { x: best.map(({ x }) => x), y: best.map(({ y }) => y), mode: "lines+markers", hoverinfo: "skip" };
     Object.assign(line, { line: { color: "#c3ccd3", width: 5 }, marker: { color: "#c3ccd3", size: 1.6 * size } });

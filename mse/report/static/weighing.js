@@ -36,7 +36,12 @@
     }
     const value = mean((model) => (worst ? chance(model, year) : (model.cells[p][k].value ?? NaN)));
     // The most that the variance can be: models that move exactly together.
-    const most = mean((model) => Math.sqrt(worst ? chance(model, year) * (1 - chance(model, year)) : storedVariance(model.cells[p][k], study.replicates))) ** 2;
+    const most =
+      mean((model) =>
+        Math.sqrt(
+          worst ? chance(model, year) * (1 - chance(model, year)) : storedVariance(model.cells[p][k], study.replicates),
+        ),
+      ) ** 2;
     if (!study.sample_size || study.metrics[k].recorded) return { value, variance: most };
     const samples = used.map(({ model }) => sampleOf(model.scores[p][k], year));
     const sample = Float64Array.from(samples[0], (_, r) => mean((_, u) => samples[u][r]));
@@ -46,7 +51,11 @@
       const mostInSample = mean((_, u) => Math.sqrt(varianceOf(samples[u]))) ** 2;
       variance = mostInSample > 1e-20 * value ** 2 ? (most * variance) / mostInSample : most;
     }
-    return { value, sample, variance: Math.min(variance, most, probability ? Math.max(value * (1 - value), 0) : Infinity) };
+    return {
+      value,
+      sample,
+      variance: Math.min(variance, most, probability ? Math.max(value * (1 - value), 0) : Infinity),
+    };
   }
 
   /** Whether two procedures differ by more than the noise, compared replicate by replicate. */
@@ -56,7 +65,9 @@
     const most = (Math.sqrt(first.variance) + Math.sqrt(second.variance)) ** 2;
     const paired = first.sample && varianceOf(first.sample.map((score, r) => score - second.sample[r]));
     const variance = paired || (first.sample && study.sample_size === study.replicates) ? paired : most;
-    const noise = metric.probability ? { mean, variance: Math.min(variance, 1 - mean ** 2), bounds: [-1, 1] } : { mean, variance };
+    const noise = metric.probability
+      ? { mean, variance: Math.min(variance, 1 - mean ** 2), bounds: [-1, 1] }
+      : { mean, variance };
     return clearOf(interval(noise, study.replicates), [0]);
   }
 
@@ -64,26 +75,45 @@
   function stored(study, { cells, distinct }) {
     const [count, metrics] = [study.procedures.length, study.metrics.length];
     const pair = (p, q) => p * count - (p * (p + 1)) / 2 + q - p - 1;
-    return { cells, distinct: (p, q, k) => distinct[pair(Math.min(p, q), Math.max(p, q)) * metrics + k] === "1", caveat: "" };
+    return {
+      cells,
+      distinct: (p, q, k) => distinct[pair(Math.min(p, q), Math.max(p, q)) * metrics + k] === "1",
+      caveat: "",
+    };
   }
 
   function caveatOf({ sample_size: held, replicates, metrics }) {
     const cautious = metrics.filter(({ recorded }) => recorded || !held).map(({ name }) => name);
     return [
-      held && held < replicates && `Under these weights the values are exact, but the noise is estimated from the first ${MSE.exact(held)} of ${MSE.exact(replicates)} replicates.`,
-      cautious.length && `The noise in ${held ? cautious.join(", ") : "every metric"} is the most that it could be, as this page does not hold the scores of single replicates.`,
-    ].filter(Boolean).join(" ");
+      held &&
+        held < replicates &&
+        `Under these weights the values are exact, but the noise is estimated from the first ${MSE.exact(held)} of ${MSE.exact(replicates)} replicates.`,
+      cautious.length &&
+        `The noise in ${held ? cautious.join(", ") : "every metric"} is the most that it could be, as this page does not hold the scores of single replicates.`,
+    ]
+      .filter(Boolean)
+      .join(" ");
   }
 
   /** {cells[p][k], distinct(p, q, k), caveat} for a weight on each model. Stored tables serve wherever they can. */
   function scoresUnder(study, weights) {
     const used = study.models.filter((_, m) => weights[m] > 0);
     if (used.length === 1) return stored(study, used[0]);
-    if (study.reference_set && sameShares(weights, study.models.map(({ weight }) => weight))) return stored(study, study.reference_set);
+    if (
+      study.reference_set &&
+      sameShares(
+        weights,
+        study.models.map(({ weight }) => weight),
+      )
+    )
+      return stored(study, study.reference_set);
     const found = study.procedures.map((_, p) => study.metrics.map((_, k) => weighed(study, weights, p, k)));
     const cell = ({ value, variance }, k) => {
       if (!Number.isFinite(value)) return { value: null, mc_se: null, lower: null, upper: null };
-      const [lower, upper] = interval({ mean: value, variance, bounds: study.metrics[k].probability ? [0, 1] : null }, study.replicates);
+      const [lower, upper] = interval(
+        { mean: value, variance, bounds: study.metrics[k].probability ? [0, 1] : null },
+        study.replicates,
+      );
       return { value, mc_se: study.replicates > 1 ? Math.sqrt(variance / (study.replicates - 1)) : null, lower, upper };
     };
     const known = new Map();
@@ -99,11 +129,16 @@
   function judged(cell, metric, replicates) {
     const [marks, { value, lower, upper }] = [marksOf(metric), cell];
     if (!marks.length) return { ...cell, passed: null, settled: null };
-    const noise = { mean: value, variance: storedVariance(cell, replicates), bounds: metric.probability ? [0, 1] : null };
+    const noise = {
+      mean: value,
+      variance: storedVariance(cell, replicates),
+      bounds: metric.probability ? [0, 1] : null,
+    };
     const needed = () => MSE.replicatesNeeded(noise, marks, replicates);
     if (cell.passed != null && !metric.moved) return { ...cell, needed };
     const slack = 1e-14 * Math.abs(value); // a sum in another order must not turn a tie into a miss
-    const passed = value != null && value + slack >= (metric.at_least ?? -Infinity) && value - slack <= (metric.at_most ?? Infinity);
+    const passed =
+      value != null && value + slack >= (metric.at_least ?? -Infinity) && value - slack <= (metric.at_most ?? Infinity);
     const certain = !metric.probability && lower != null && lower === upper;
     return { ...cell, passed, settled: certain || clearOf([lower, upper], marks), needed };
   }
