@@ -60,6 +60,11 @@ class Change(Settings):
             own = place.startswith("stock.") and getattr(model.stock.male, key, None) not in (None, 0.0)
             if own and not any(other.startswith(f"stock.male.{key}") for other in model.changed_places):
                 sentence += f" The males have their own {key}, which does not change."
+        if any(place.startswith(("stock.weight", "stock.length")) for place in self.of):
+            given = ["stock.fecundity"] * (model.stock.fecundity is not None)
+            given += [f"fleets.{name}.weight" for name, fleet in model.fleets.items() if fleet.weight is not None]
+            if apart := [place for place in given if place not in model.changed_places]:
+                sentence += f" These are given apart, and do not follow: {', '.join(apart)}."
         return sentence
 
 

@@ -115,7 +115,8 @@ class Observations:
             table = self.draft.table(f"{name}_catchability", {"year": years, "factor": np.exp(logs - logs[0])})
             self.changes[name] = {"of": f"observations.{name}.catchability", "kind": "table", "factor": table}
             self.draft.notes.append(
-                f"Derived: the catchability of '{name}' by year, from the source's fitted values. It stays at the last."
+                f"Derived: the catchability of '{name}' by year, from the source's fitted values, with any effect of "
+                "changes in its timing or gear. It stays at the last."
             )
 
     def _error(self, name: str, years: Ints, errors: Floats, stated: Floats | None) -> dict[str, float]:

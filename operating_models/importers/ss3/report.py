@@ -111,9 +111,9 @@ class Report:
     def __init__(self, path: Path) -> None:
         self.path, text = path, read_text(path)
         self._check_version(text[:2000].lstrip())
-        if not text.rstrip(" \t").endswith("\n"):
+        *self.lines, unfinished = text.split("\n")
+        if unfinished.strip() and not unfinished.lstrip().startswith(("#", "Note:")):  # a report ends with remarks
             raise self.error("it is cut short, in the middle of a line")
-        self.lines = text.split("\n")[:-1]
         self._starts: dict[str, int] = {}
         for position, line in enumerate(self.lines):
             if keyword := _KEYWORD.match(line):
@@ -140,7 +140,7 @@ class Report:
         return any(line.lower().split()[:2] == ["y", keyword.lower()] for line in contents)
 
     def after(self, keyword: str, or_end: bool = False) -> Iterator[Row]:
-        """The rows from the one that starts with `keyword` to the next blank line, which only the last section lacks."""
+        """The rows from the one that starts with `keyword` to a blank line, which only the last section lacks."""
         if keyword not in self:
             raise self.error(
                 f"it has no {keyword}. It is cut short, or was written with less detail: set the report's detail "
