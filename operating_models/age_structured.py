@@ -10,6 +10,7 @@ from pydantic import Field, PlainValidator, model_validator
 from mse.arrays import Floats, Ints, dense
 from mse.data import Assumptions, Biology, CompositionDesign, Gear
 from mse.errors import InputError, unknown
+from mse.files.series import catch_unit_warnings
 from mse.fish.age_table import AgeTable
 from mse.fish.life_history import LifeHistory
 from mse.fish.recruitment import CURVES
@@ -17,7 +18,7 @@ from mse.fish.schedules import Ogive, Schedule, selectivity_at_age
 from mse.fish.stock import Stock
 from mse.protocols import OperatingModel
 from mse.sampler import Sampler
-from mse.settings import Name, TableFile, Year
+from mse.settings import Name, TableFile, Year, table_notes
 from mse.streams import Streams
 from operating_models.areas import Area, Closure, check_areas, draw_movement, recruit_shares
 from operating_models.basis import basis
@@ -223,7 +224,8 @@ class AgeStructured(OperatingModel):
         return {**values, "at_bound": at_bound, **said}
 
     def caveats(self) -> list[str]:
-        caveats = [*self.notes, *(self.history.caveats() if self.history else [])]
+        caveats = catch_unit_warnings(self.history.catch or {} if self.history else {}, self.unit)
+        caveats += [*self.notes, *(self.history.caveats() if self.history else [])]
         if isinstance(self.recruitment, YearClassRecruitment):
             caveats += self.recruitment.caveats(self.history_years, self.stock.ages[0])
         if self.initial is not None:
@@ -239,7 +241,7 @@ class AgeStructured(OperatingModel):
             caveats.append("Assumed: where a table differs by year, procedures know only its last year's values.")
         caveats += [change.caveat(self) for change in self.changes.values()]
         caveats += [*self.recruitment.surprise_caveats(), *fleet_caveats(self), *self.implementation.caveats()]
-        return caveats + basis(self)
+        return caveats + basis(self) + table_notes(self)
 
     def catch_unit(self) -> str:
         return self.unit

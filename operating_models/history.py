@@ -1,7 +1,6 @@
 """The years before the projection: what was fished, and what recruited."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from mse.arrays import Floats, Ints
 from mse.distributions import Drawn, Range, Uncertain, uncertain
 from mse.errors import InputError, at_place
 from mse.files.series import FileColumn, by_year
+from mse.files.tables import is_table
 from mse.fish.age_table import AgeTable
 from mse.fish.schedules import read_each
 from mse.sampler import Sampler
@@ -25,7 +25,7 @@ def year_series(**limits: float) -> Callable[[Any], YearSeries]:
     number = uncertain(**limits)
 
     def read(value: Any) -> YearSeries:
-        if isinstance(value, str | Path):
+        if is_table(value):
             value = {"file": value}
         if isinstance(value, list | tuple | np.ndarray):
             return read_each(number, dict(enumerate(value, start=1)), "value")
@@ -46,8 +46,8 @@ def _deviations(value: Any) -> YearSeries | Literal["draws"]:
 
 
 def _survival(value: Any) -> AgeTable:
-    table = AgeTable.model_validate({"file": value} if isinstance(value, str | Path) else value)
-    if "year" not in table.file:
+    table = AgeTable.model_validate({"file": value} if is_table(value) else value)
+    if not table.is_yearly:
         raise InputError(f"{table.file.path}: there is no column 'year'")
     return table.within(Range(above=-20, below=20))
 

@@ -1,7 +1,6 @@
 """The [initial] table of a model: numbers at age to start from, in place of an unfished stock."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from mse.arrays import Floats, Ints
 from mse.distributions import Uncertain, uncertain
 from mse.errors import InputError
 from mse.files.series import FileColumn
+from mse.files.tables import is_table
 from mse.fish.schedules import at_age, read_each
 from mse.sampler import Sampler
 from mse.settings import Settings, Year
@@ -19,9 +19,9 @@ from mse.settings import Settings, Year
 def _numbers(value: Any) -> tuple[Uncertain, ...] | FileColumn:
     if isinstance(value, list | tuple | np.ndarray):
         return read_each(uncertain(at_least=0), dict(enumerate(value, start=1)), "value")
-    if not isinstance(value, str | Path | Mapping | FileColumn):
+    if not (is_table(value) or isinstance(value, Mapping | FileColumn)):
         raise InputError("expected a list with one value for each age, or a CSV file with the columns age and numbers")
-    return FileColumn.model_validate({"file": value} if isinstance(value, str | Path) else value)
+    return FileColumn.model_validate({"file": value} if is_table(value) else value)
 
 
 Numbers = Annotated[tuple[Uncertain, ...] | FileColumn, PlainValidator(_numbers)]

@@ -1,7 +1,6 @@
 """The [recruitment] table of a model: a stock-recruit curve, or an assessment's year classes and no curve."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from mse.arrays import Bools, Floats, Ints
 from mse.distributions import Correlation, Positive, Uncertain, uncertain
 from mse.errors import InputError, unknown
 from mse.files.series import FileColumn
+from mse.files.tables import is_table
 from mse.sampler import Sampler
 from mse.settings import Span
 from mse.streams import Streams, log_sd
@@ -78,7 +78,7 @@ def changing_multipliers(
 def _recruits(value: Any) -> FileColumn | dict[int, Uncertain]:
     if isinstance(value, FileColumn):
         return value
-    series = year_series(at_least=0)(value) if isinstance(value, str | Path | Mapping) else None
+    series = year_series(at_least=0)(value) if is_table(value) or isinstance(value, Mapping) else None
     if not isinstance(series, FileColumn | dict):
         raise InputError("expected a CSV file with the columns year and recruits, or { 1990 = 1200, 1991 = 800, ... }")
     return series

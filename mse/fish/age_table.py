@@ -9,6 +9,8 @@ import numpy as np
 from mse.arrays import Floats, Ints
 from mse.distributions import Range
 from mse.errors import InputError
+from mse.files.at_age import year_by_age
+from mse.files.labels import calendar_year, read_bin
 from mse.sampler import Sampler
 from mse.settings import Settings, TableFile
 
@@ -32,7 +34,8 @@ class _Grid(NamedTuple):
 class AgeTable(Settings):
     """A `file` with the columns age, perhaps year and sex, and one of values; among several, name the `column`.
 
-    A year's values hold until the next year that is listed, and the first year's before it.
+    Years by ages in a wide table will do too. A year's values hold until the next year that is listed, and the first
+    year's before it.
     """
 
     file: TableFile
@@ -40,13 +43,36 @@ class AgeTable(Settings):
 
     @cached_property
     def _name(self) -> str:
-        others = [name for name in self.file.cells if name not in ("year", "sex", "age")]
+        keys = [self.file.key(name) for name in ("year", "sex", "age") if name in self.file]
+        others = [name for name in self.file.cells if name not in keys]
         if self.column is None and len(others) != 1:
             raise InputError(
                 f"{self.file.path}: expected the columns age, perhaps year and sex, and one of values; "
                 'among several, choose with { file = "...", column = "..." }'
             )
         return self.column or others[0]
+
+    @property
+    def _is_wide(self) -> bool:
+        return "age" not in self.file or (self.column is None and any(map(calendar_year, self.file.cells)))
+
+    @property
+    def is_yearly(self) -> bool:
+        return self._is_wide or "year" in self.file
+
+    def _wide_grid(self) -> _Grid:
+        wide = year_by_age(self.file)
+        for y, a in np.argwhere(np.isnan(wide.values)):
+            raise InputError(f"{self.file.path}: there is no value for age {wide.ages[a]} in {wide.years[y]}")
+        return _Grid(wide.years, wide.ages, wide.values[:, None])
+
+    def _ages(self) -> Ints:
+        cells = self.file.text("age", gaps=False)
+        bins = {cell: read_bin(cell) for cell in set(cells)}
+        whole = {cell: int(b.label) for cell, b in bins.items() if b and not b.sex and b.label == round(b.label)}
+        for row in (row for row, cell in enumerate(cells) if cell not in whole):
+            raise self.file.error(row, f"age '{cells[row]}' is not a whole age")
+        return np.array([whole[cell] for cell in cells])
 
     def _sexes(self) -> Ints:
         if "sex" not in self.file:
@@ -59,12 +85,11 @@ class AgeTable(Settings):
     @cached_property
     def grid(self) -> _Grid:
         """The whole table, which must have one row for each of its years, sexes and ages."""
-        table, sex = self.file, self._sexes()
-        listed = table.numbers("age", minimum=0, gaps=False)
-        for row in np.flatnonzero((listed != np.round(listed)) | (listed > 9999)):
-            raise table.error(int(row), f"age {listed[row]:g} is not a whole age")
+        if self._is_wide:
+            return self._wide_grid()
+        table, sex, listed = self.file, self._sexes(), self._ages()
         years, year = np.unique(table.years(repeats=True) if "year" in table else 0 * sex, return_inverse=True)
-        ages, age = np.unique(listed.astype(np.int64), return_inverse=True)
+        ages, age = np.unique(listed, return_inverse=True)
         shape = (len(years), 2 if "sex" in table and sex.any() else 1, len(ages))
         cells, first = np.unique(np.ravel_multi_index((year, sex, age), shape), return_index=True)
         for row in np.setdiff1d(np.arange(len(table)), first):
@@ -77,10 +102,11 @@ class AgeTable(Settings):
 
     def within(self, valid: Range) -> "AgeTable":
         """This table, once it is known to be whole and to hold only `valid` values."""
-        _, values = self.grid, self.file.numbers(self._name)
-        for row in (int(values.argmin()), int(values.argmax())):
-            if fault := valid.fault(values[row], values[row]):
-                raise self.file.error(row, f"{self._name} {fault}, not {values[row]:g}")
+        years, ages, values = self.grid
+        for y, s, a in (np.unravel_index(extreme, values.shape) for extreme in (values.argmin(), values.argmax())):
+            if fault := valid.fault(value := values[y, s, a], value):
+                when = f" in {years[y]}" * self.is_yearly
+                raise InputError(f"{self.file.path}: the value at age {ages[a]}{when} {fault}, not {value:g}")
         return self
 
     @property

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -21,6 +20,7 @@ from mse.distributions import (
     uncertain,
 )
 from mse.errors import InputError, at_place
+from mse.files.tables import is_table
 from mse.fish.age_table import AgeTable, DatedSampler
 from mse.fish.selectivity import SHAPES, curves
 from mse.sampler import Sampler
@@ -135,12 +135,12 @@ def schedule(kinds: Mapping[str, type[Settings]], **limits: float) -> Callable[[
     def read(value: Any) -> Schedule:
         if isinstance(value, list | tuple | np.ndarray):
             return read_each(number, dict(enumerate(value, start=1)), "value")
-        if isinstance(value, Path) or (isinstance(value, str) and re.search(r"\.[A-Za-z]{2}", value)):
+        if is_table(value) and (not isinstance(value, str) or re.search(r"\.[A-Za-z]{2}", value)):
             value = {"file": value}
         if isinstance(value, AgeTable) or (isinstance(value, Mapping) and "file" in value):
             return AgeTable.model_validate(value).within(Range(**limits))
-        is_table = isinstance(value, Mapping) and "column" not in value
-        if isinstance(value, Curve) or (is_table and str(value.get("kind")) not in DISTRIBUTIONS):
+        is_curve = isinstance(value, Mapping) and "column" not in value
+        if isinstance(value, Curve) or (is_curve and str(value.get("kind")) not in DISTRIBUTIONS):
             return of_kind(value, {**kinds, **DISTRIBUTIONS})
         return number(value)
 

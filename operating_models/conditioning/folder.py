@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +12,16 @@ from mse import store
 from mse.arrays import Floats
 from mse.errors import InputError
 from mse.files.output import write_csv, write_toml
-from mse.files.tables import Table
-from mse.settings import Settings
+from mse.files.text import locate, relative_to, split_options
+from mse.settings import Settings, tables_in
 from operating_models.conditioning.summary import Summary
 from operating_models.conditioning.trials import Trials
 
 MODEL, DRAWS, ACCOUNT, DATA = CONTENTS = ("model.toml", "draws.csv", "conditioning.txt", "model_data")
 
 
-def _tables(value: Any) -> Iterator[Path]:
-    """The files that built settings have read."""
-    if isinstance(value, Table):
-        yield value.path.resolve()
-    elif isinstance(value, Settings):
-        yield from _tables(dict(value))
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _tables(item)
+def _tables(model: Settings) -> Iterator[Path]:
+    return (table.path.resolve() for table in tables_in(model))
 
 
 def refuse_to_lose(folder: Path, source: Path, trials: Trials, overwrite: bool) -> None:
@@ -47,11 +41,11 @@ def _moved(value: Any, origin: Path, copies: Mapping[Path, str]) -> Any:
     if isinstance(value, list | tuple):
         return [_moved(item, origin, copies) for item in value]
     if isinstance(value, str | Path):
-        path = Path(str(value).replace("\\", "/"))
-        named = (
-            copy for file, copy in copies.items() if path.suffix and (origin / path.expanduser()).resolve() == file
-        )
-        return next(named, str(value))
+        with suppress(InputError), relative_to(origin):
+            file, options = split_options(locate(value))
+            if copy := copies.get(Path(file).resolve()):
+                return copy + options
+        return str(value)
     return value
 
 

@@ -1,7 +1,6 @@
 """Age compositions."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from mse.arrays import Floats, Ints
 from mse.data import AgeDesign
 from mse.errors import InputError
 from mse.files.series import read_ageing_error
+from mse.files.tables import is_table
 from mse.settings import Settings, Span, TableFile
 from operating_models.observations.compositions import Composition
 
@@ -41,7 +41,7 @@ class AgeingError(Settings):
     def _just_a_file(cls, value: Any) -> Any:
         if isinstance(value, int | float):
             raise InputError(f"write {{ sd = {value} }} or {{ cv = {value} }}")
-        return {"file": value} if isinstance(value, str | Path) else value
+        return {"file": value} if is_table(value) else value
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

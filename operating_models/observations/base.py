@@ -12,7 +12,7 @@ from mse.data import CompositionDesign, Data, IndexDesign
 from mse.distributions import Positive
 from mse.errors import InputError, unknown
 from mse.files.series import by_year
-from mse.settings import Settings, TableFile, Year
+from mse.settings import Settings, Year, YearlyFile
 
 if TYPE_CHECKING:
     from operating_models.age_structured import AgeStructured
@@ -56,7 +56,7 @@ class Observation(Settings):
     every: int = Field(default=1, ge=1)
     lag: int = Field(default=1, ge=1)
     bias: Positive = 1.0
-    data: TableFile | None = None
+    data: YearlyFile | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:

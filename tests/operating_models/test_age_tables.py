@@ -36,6 +36,19 @@ def test_the_stock_starts_with_the_first_years_values_and_procedures_assume_the_
     assert truth.reference_points()["ssb0"] == pytest.approx(model().reference_points()["ssb0"])
 
 
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("Age,M", [(f"{age}{'+' * (age == 10)}", age / 10) for age in AGES]),
+        ("year," + ",".join(map(str, AGES)) + "+", [(2001, *(age / 10 for age in AGES))]),
+        ("age,2001,2002", [(age, 0.5, age / 10) for age in AGES]),
+    ],
+)
+def test_a_table_may_be_long_or_wide(tmp_path, header, rows):
+    biology = model({"stock.natural_mortality": table(tmp_path, header, rows)}).assumptions().biology
+    assert biology.natural_mortality[0] == pytest.approx(np.array(AGES) / 10)
+
+
 def test_selectivity_may_differ_by_sex(tmp_path):
     rows = [(sex, age, value) for sex, value in (("Male", 2), ("F", 1)) for age in AGES]
     truth = model({"stock.male.share": 0.5, "fleets.trawl.selectivity": table(tmp_path, "sex,age,value", rows)})
@@ -47,7 +60,7 @@ def test_selectivity_may_differ_by_sex(tmp_path):
     [
         ("age,m", [(age, 0.3) for age in (*AGES, 4)], "line 12.*age 4 is repeated"),
         ("age,m", [(age, 0.3) for age in range(1, 10)], "each age from 1 to 10"),
-        ("age,m", [(age, 30) for age in AGES], "m must be at most 20"),
+        ("age,m", [(age, 30) for age in AGES], "at age 1 must be at most 20"),
         ("age,m,z", [(age, 0.3, 1) for age in AGES], "among several, choose"),
         ("year,age,m", [(2001, age, 0.3) for age in AGES] + [(2002, 1, 0.3)], "no row for age 2 in 2002"),
         ("sex,age,m", [(sex, age, 0.3) for sex in "fm" for age in AGES], r"no \[stock.male\]"),

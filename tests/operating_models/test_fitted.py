@@ -86,3 +86,14 @@ def test_real_data_reach_the_procedures(tmp_path):
     assert (model.observations["eggs"].last_year, model.observations["old"].last_year) == (None, 1992)
     assert data.indices["eggs"][0, -10:] == pytest.approx(indices["eggs"].values)
     assert data.compositions["all_fleets_ages"][0, -2:] == pytest.approx(counts / counts.sum(axis=1, keepdims=True))
+
+
+def test_awkward_names_do_not_collide(tmp_path):
+    source = assessment()
+    names = ["Trawl", "trawl", "year", "1 = A1", "total"]
+    fleets = {name: Fishery(F * share) for name, share in zip(names, (0.1, 0.15, 0.2, 0.25, 0.3), strict=True)}
+    indices = {name: Abundance(YEARS, source.ssb, "maturity") for name in ("weight", "replay", "Trawl")}
+    model = built(tmp_path, replace(source, fleets=fleets, indices=indices))
+    assert list(model.fleets) == ["Trawl", "trawl_2", "year_2", "fleet_1_A1", "total"]
+    assert history(model)["ssb"][0] == pytest.approx(source.ssb, rel=1e-4)
+    assert world(model).observe().indices["replay"][0] == pytest.approx(source.ssb)

@@ -1,6 +1,7 @@
 """A model file in the making: its tables, names and notes."""
 
 import re
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from operating_models.importers.fitted.arrays import Arrays
 
 #: Rows that differ by less than this share are alike: sources print about six digits.
 ALIKE = 3e-5
+#: Names that mean something else in a model, in the header of a table, or to Windows.
+_RESERVED = ("maturity", "year", "age", "sex", "length", "month", "con", "prn", "aux", "nul")
 
 
 def rounded(values: Any, digits: int = 9) -> Any:
@@ -22,6 +25,14 @@ def alike(one: Floats, other: Floats) -> bool:
     return bool(np.allclose(one, other, rtol=ALIKE, atol=1e-9 * np.abs(other).max()))
 
 
+def _unused(stem: str, taken: set[str]) -> str:
+    """A name that is not yet `taken` in any letter case, and now is."""
+    names = (stem + f"_{n}" * (n > 1) for n in count(1))
+    name = next(name for name in names if name.lower() not in taken)
+    taken.add(name.lower())
+    return name
+
+
 class Draft:
     """Collects the tables and notes, and gives out names that are safe as keys, columns and files."""
 
@@ -29,24 +40,18 @@ class Draft:
         self.arrays, self.notes = arrays, [*arrays.given.notes, *arrays.notes]
         self.tables: dict[str, dict[str, Any]] = {}
         self.differs_in_projection = False
-        self._taken = {"maturity", "year", "age", "sex", "con", "prn", "aux", "nul"}
+        self._taken, self._files = set(_RESERVED), {"replay"}
         self.fleets = {name: self.name(name) for name, f in arrays.f.items() if f.any()}
 
     def name(self, wanted: str) -> str:
         stem = re.sub(r"[^A-Za-z0-9]+", "_", wanted).strip("_")[:60]
-        name = stem = stem if stem[:1].isalpha() else f"fleet_{stem}".rstrip("_")
-        for number in range(2, len(self._taken) + 3):
-            if name.lower() not in self._taken:
-                break
-            name = f"{stem}_{number}"
-        self._taken.add(name.lower())
-        return name
+        return _unused(stem if stem[:1].isalpha() else f"fleet_{stem}".rstrip("_"), self._taken)
 
     def table(self, stem: str, columns: dict[str, Any]) -> str:
         """Keep a table, and return the name of its file."""
         real = {name: rounded(v) for name, v in columns.items() if np.asarray(v).dtype.kind == "f"}
-        self.tables[f"{stem}.csv"] = columns | real
-        return f"{stem}.csv"
+        self.tables[file := f"{_unused(stem, self._files)}.csv"] = columns | real
+        return file
 
     def tidy(self, stem: str, column: str, values: Floats, years: Ints | None, ages: Ints) -> str:
         """A table of `values` (year, sex, age), with a column for the sex if they differ by it."""

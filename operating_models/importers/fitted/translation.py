@@ -92,6 +92,11 @@ def translate(arrays: Arrays, by_catch: bool) -> Bundle:
     stock, fleets = _stock(draft), _fleets(draft)
     curve, deviations, unfished = recruitment(draft)
     history, observed = _history(draft, by_catch), Observations(draft, by_catch)
+    if not unfished:
+        draft.notes.append(
+            f"Assumed: the stock starts from the source's numbers in {given.years[0]}, not unfished. Estimators that "
+            "take it to start unfished, as catch_at_age does, may be biased."
+        )
     draft.notes.append("Assumed: every replicate has the source's point estimates, and so the same history.")
     settings = {
         "name": given.name,
