@@ -73,6 +73,7 @@ def age_composition(
     last = int(rows["age"].max()) if plus_age is None else plus_age
     if not 0 <= first < last <= limits.AGE:
         raise records.error(f"a composition needs two or more ages from 0 to {limits.AGE}, not {first} to {last}")
+    records.refuse(records.in_plus_group(age) & (columns["age"] < last), f"this plus group starts before age {last}")
     for row in rows.index[rows["catch"] != rows.groupby(SAMPLE)["catch"].transform("first")]:
         raise records.table.error(row, f"{catch} differs from that in an earlier row of the same {sample}")
 

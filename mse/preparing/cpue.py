@@ -239,7 +239,7 @@ def standardise_cpue(
     analysis = _Analysis(rows, make_terms(), stepwise, level)
     if len(analysis.first.labels) > MOST_COEFFICIENTS:
         raise source.error(f"there are more than {MOST_COEFFICIENTS:,} year effects")
-    with at_place(str(source.table.path)):
+    with at_place(source.table.where):
         table = pd.DataFrame({"year": analysis.years, **analysis.index(model, base_year)})
     table = table.join(_nominal(rows), on="year")
 

@@ -57,7 +57,7 @@ def by_sex(
     """Fit each sex of `rows`, for the setting stock.`key`. `axes` label the plot."""
     curves = {}
     for sex, fish in rows.groupby("sex", observed=True):
-        with at_place(str(records.table.path) + f", {sex}s" * (sex != "all")):
+        with at_place(records.table.where + f", {sex}s" * (sex != "all")):
             curves[sex] = fit(fish)
     notes = records.notes()
     notes += [f"{sex.capitalize()}s: " * (sex != "all") + note for sex, each in curves.items() for note in each.notes]

@@ -89,6 +89,7 @@ def fit_growth(
     """Fit length = linf (1 - exp(-k (age - t0))) exp(sigma e) to a row for each fish, by `sex` if that is named."""
     require_level(level)
     records = Records(fish)
+    records.leave_out(records.in_plus_group(age), f"only a plus group for their {age}")
     rows = records.used(x=records.numbers(age), y=records.numbers(length, positive=True), sex=records.sexes(sex))
     return by_sex("growth", "length", records, rows, _growth, (age, length), level)
 

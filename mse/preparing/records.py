@@ -57,9 +57,11 @@ class Records:
         self.table = read_table(source)
         self.kept = np.ones(len(self.table), dtype=bool)
         self._left_out: list[str] = []
+        #: Those of the tables that were read with this one.
+        self.other_notes: list[str] = []
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.table.path}: {cause}")
+        return InputError(f"{self.table.where}: {cause}")
 
     def refuse(self, rows: Bools, cause: str) -> None:
         """Stop at the first of these rows that is in use."""
@@ -71,7 +73,7 @@ class Records:
         lost = np.flatnonzero(rows & self.kept)
         if len(lost):
             self.kept[lost] = False
-            where = f"line {self.table.lines[int(lost[0])]}"
+            where = self.table.place(int(lost[0]))
             count = f"{len(lost):,} records" if len(lost) > 1 else "1 record"
             self._left_out.append(f"{count} with {cause} ({'first at ' * (len(lost) > 1)}{where})")
         if not self.kept.any():
@@ -104,6 +106,11 @@ class Records:
         self.leave_out(np.asarray(written.isin(others)), f"{column} {some(others)} and not F, M, female or male")
         return pd.Categorical(written.map(SEXES.get, na_action="ignore"), ["female", "male"])
 
+    def in_plus_group(self, column: str) -> Bools:
+        """The rows whose age is written as 12+."""
+        codes, written = pd.factorize(self.table.text(column))
+        return np.array([age.endswith("+") for age in written])[codes]
+
     def counts(self, column: str | None) -> Floats:
         """How many fish each row stands for."""
         return np.ones(len(self.kept)) if column is None else self.numbers(column, positive=True)
@@ -122,12 +129,9 @@ class Records:
         return pd.DataFrame({name: values[self.kept] for name, values in columns.items()}, np.flatnonzero(self.kept))
 
     def notes(self) -> list[str]:
-        notes = [f"Used {self.kept.sum():,} of the {len(self.kept):,} records in {Path(self.table.path).name}."]
+        notes = [f"Used {self.kept.sum():,} of the {len(self.kept):,} records in {self.table.path.name}."]
         notes += [f"Left out: {cause}." for cause in self._left_out]
-        if self.table.units:
-            units = ", ".join(f"{column} in {unit}" for column, unit in self.table.units.items())
-            notes.append(f"Units were not converted: {units}.")
-        return [*notes, *self.table.notes]
+        return [*notes, *self.table.notes, *self.other_notes]
 
 
 def stratum_sizes(source: Source, records: Records, rows: pd.DataFrame, stratum: str, size: str) -> pd.Series:
@@ -147,5 +151,6 @@ def stratum_sizes(source: Source, records: Records, rows: pd.DataFrame, stratum:
     for row, year, name in rows[["year", "stratum"]].drop_duplicates().itertuples():
         if (year, name) not in found.index:
             when = f" in {year}" * ("year" in table)
-            raise records.table.error(row, f"{stratum} '{name}' has no {size}{when} in {table.path}")
+            raise records.table.error(row, f"{stratum} '{name}' has no {size}{when} in {table.where}")
+    records.other_notes += table.notes
     return found

@@ -74,6 +74,11 @@ def test_sexes_are_fitted_apart_and_males_never_join_the_spawners():
     assert list(fit_maturity(both, sex="sex").stock) == ["maturity"]
 
 
+def test_a_plus_group_has_no_place_on_a_growth_curve():
+    result = fit_growth(FISH.assign(age=FISH["age"].astype(str).where(FISH["age"] < 11, "11+")))
+    assert "40 records with only a plus group" in str(result)
+
+
 def test_a_slipped_decimal_point_is_pointed_out():
     assert "1 fish, which were kept" in str(
         fit_length_weight(FISH.assign(weight=FISH["weight"].mask(FISH.index == 9, 900)))
@@ -136,6 +141,7 @@ def test_young_fish_and_unsampled_strata_are_reported():
         (AGED.assign(age=2.5), {}, "whole number"),
         (AGED.assign(catch=[1, 2, 3, 4]), BY_TOW, "differs"),
         (AGED, {"catch": "catch"}, "name the column of the sample"),
+        (AGED.assign(age=[2, 3, 4, "9+"]), {"plus_age": 12}, "plus group starts before age 12"),
         (AGED, {"plus_age": 2}, "two or more ages"),
     ],
 )
