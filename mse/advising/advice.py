@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mse import store
-from mse.advising.real import Alignment, held_back, read_real, spans, too_new
+from mse.advising.real import Alignment, held_back, read_aligned, spans, too_new
 from mse.advising.simulated import CENTRAL, Key, Spread, design_of, simulate_spreads, summaries
 from mse.arrays import Ints
 from mse.data import Data
 from mse.errors import InputError
 from mse.estimate import Decision
 from mse.files.output import read_csv, write_csv
+from mse.files.tables import Table
 from mse.protocols import ManagementProcedure
 from mse.report.wording import number
 from mse.streams import Streams
@@ -139,18 +140,18 @@ def _shares(decision: Decision, data: Data) -> dict[str, float]:
     }
 
 
-def _real_data(study: Study, path: Path, year: int | None, years: Ints) -> tuple[Alignment, dict[Key, int]]:
-    real = read_real(path, design_of(study, years[0])[0])
-    year = real.year if year is None else year
+def _real_data(study: Study, source: Path | Table, year: int | None, years: Ints) -> tuple[Alignment, dict[Key, int]]:
+    aligned = read_aligned(source, design_of(study, years[0])[0], study.base.catch_unit())
+    year = aligned.real.year if year is None else year
     if year not in years:
         cure = "lengthen the study's years" if year > years[-1] else "the data must reach the end of the history"
         raise InputError(f"advice for {year} is outside the study's projection, {years[0]}-{years[-1]}: {cure}")
-    form, lags = design_of(study, year)
-    return Alignment(real, form), lags
+    aligned.form, lags = design_of(study, year)
+    return aligned, lags
 
 
 def recommend(
-    study: Study, name: str, path: Path, year: int | None, last_tac: float | None, jobs: int | None
+    study: Study, name: str, source: Path | Table, year: int | None, last_tac: float | None, jobs: int | None
 ) -> Recommendation:
     """Apply the study's procedure `name` to the data in a table or a fit file."""
     procedure, years = study.procedures[name], study.base.first_projection_year + np.arange(study.years)
@@ -160,7 +161,8 @@ def recommend(
         raise InputError(f"procedures.{name}: its estimator looks at the true stock, which real data do not show")
     if last_tac is not None and not 0 <= last_tac < np.inf:
         raise InputError(f"last_tac: must be a number of at least 0, not {last_tac}")
-    aligned, lags = _real_data(study, path, year, years)
+    aligned, lags = _real_data(study, source, year, years)
+    path = source if isinstance(source, Path) else source.path
     data, notes, warnings = aligned.data(), aligned.notes, aligned.warnings
     listed = float(data.tac[0, -1]) if len(data.years) else np.nan
     if last_tac is not None and not (np.isnan(listed) or np.isclose(listed, last_tac)):

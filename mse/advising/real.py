@@ -73,10 +73,6 @@ def _from_table(table: Table, form: Data) -> Data:
     )
 
 
-def read_real(path: Path, form: Data) -> Data:
-    return read_aligned(path, form).real
-
-
 def read_aligned(source: Path | Table, form: Data, unit: str = "") -> "Alignment":
     """The series in a table or a fit file, as they are. `form` and `unit` are the base model's."""
     if isinstance(source, Table) or source.suffix.lower() != ".toml":

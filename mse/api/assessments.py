@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from mse import decision, registry, store
-from mse.api.common import Changes, about, finished, folder_for, say
+from mse.api.common import Changes, about, finished, fit_data, folder_for, say
 from mse.compiled import announce_compilation
 from mse.errors import InputError
 from mse.files.output import write_csv
+from mse.files.tables import TableSource
 from mse.files.toml import read_toml
 from mse.fitting import result as fit_result
 from mse.fitting.analysis import analyse
@@ -21,7 +22,7 @@ from mse.reproduction import reproduction_table
 
 
 def fit(
-    source: str | Path,
+    source: TableSource,
     out: str | Path | None = None,
     *,
     variant: str | None = None,
@@ -29,12 +30,12 @@ def fit(
     set: Changes = None,
     overwrite: bool = False,
 ) -> FitResult:
-    """Fit a fit file or a bundled scenario, or an `estimator` to a table of year, catch and indices.
+    """Fit a fit file or a bundled scenario, or an `estimator` to a table or DataFrame of year, catch and indices.
 
     Keys in `set` that a fit file does not have go to the estimator. Without `out` there is no report.
     """
     with announce_compilation(say):
-        read = FitSource(registry.resolve(source, "fit"), variant, set or {}, estimator)
+        read = FitSource(fit_data(source), variant, set or {}, estimator)
         built, folder = read.build(), folder_for(out)
         if not overwrite:
             fit_result.refuse_to_lose(folder, built)

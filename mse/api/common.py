@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from mse import registry
 from mse.errors import InputError
+from mse.files.tables import Table, TableSource, read_table
 from mse.files.toml import merge
 from mse.fitting.result import FitResult
 from mse.result import Result
@@ -57,6 +58,11 @@ def built_study(source: Study | str | Path, changes: Mapping[str, Any]) -> Study
             raise InputError(f"set: '{key}' can be changed in a study file, but not in a Study that is already built")
     with about(source):
         return Study.model_validate(merge(dict(source), changes))
+
+
+def fit_data(source: TableSource) -> Path | Table:
+    """The file or bundled fit of that name, or the table in a DataFrame."""
+    return registry.resolve(source, "fit") if isinstance(source, str | Path) else read_table(source)
 
 
 def folder_for(out: str | Path | None) -> Path:

@@ -9,11 +9,12 @@ from typing import Any
 from mse import grids, registry, store
 from mse.advising import advice
 from mse.advising.advice import Recommendation
-from mse.api.common import Changes, about, built_study, check_jobs, folder_for, say, with_given
+from mse.advising.real import identity
+from mse.api.common import Changes, about, built_study, check_jobs, fit_data, folder_for, say, with_given
 from mse.checks import check_study
 from mse.compiled import announce_compilation
 from mse.errors import InputError, unknown
-from mse.files.text import read_text
+from mse.files.tables import TableSource
 from mse.files.toml import merge, read_toml
 from mse.settings import Settings
 from mse.study import Study
@@ -111,7 +112,7 @@ def tune(
 
 def advise(
     study: Study | str | Path,
-    data: str | Path,
+    data: TableSource,
     out: str | Path | None = None,
     *,
     procedure: str | None = None,
@@ -128,12 +129,12 @@ def advise(
     """
     check_jobs(jobs)
     with announce_compilation(say):
-        built, path = built_study(study, with_given(set, replicates=replicates)), registry.resolve(data, "fit")
+        built, path = built_study(study, with_given(set, replicates=replicates)), fit_data(data)
         with about(study):
             built, name = _only(built, procedure)
             check_study(built)
         found = advice.recommend(built, name, path, year, last_tac, jobs)
-    inputs = {"data": read_text(path), "year": found.year, "last_tac": last_tac, "finding": found.manifest["finding"]}
+    inputs = {"data": identity(path), "year": found.year, "last_tac": last_tac, "finding": found.manifest["finding"]}
     manifest = store.describe_run("advice", _Request.model_construct(study=built, options=inputs))
     found = replace(found, manifest=manifest | found.manifest)
     with _output(out, manifest, advice.CONTENTS, overwrite) as stage:

@@ -39,7 +39,7 @@ def fit(
     """Fit an estimator to real data, and write its estimates, draws and report."""
     from mse.cli.display import show_fit
 
-    folder = out or Path("results", "-".join(filter(None, [Path(source).stem, "fit", variant])))
+    folder = out or Path("results", "-".join(filter(None, [Path(source.partition("#")[0]).stem, "fit", variant])))
     settings = parse_changes(changes or [])
     show_fit(mse.fit(source, folder, variant=variant, estimator=estimator, set=settings, overwrite=overwrite))
 

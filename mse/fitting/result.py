@@ -94,6 +94,7 @@ def write_fit(analysis: Analysis, folder: Path, report: bool) -> dict[str, Any]:
         "diagnostics": {name: float(value) for name, value in diagnostics.items() if np.isfinite(value)},
         "problems": analysis.problems,
         "warnings": [
+            *analysis.fit.warnings(),
             *(f"{name} is on a bound{consequence}." for name in analysis.posterior.on_bounds(analysis.mode.x)),
             *(f"Retrospective peel {row.peel} is left out of Mohn's rho: {row.failure}." for row in peels.itertuples()),
         ],
