@@ -12,7 +12,7 @@ FIT = FOLDER / "fit.toml"
 
 def test_quick_targets_are_within_tolerance():
     found = list(SCENARIOS["bocaccio"].targets(True))
-    assert len(found) == 13
+    assert len(found) == 15
     assert [target for target in found if not target.within] == []
 
 

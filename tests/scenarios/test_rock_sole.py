@@ -8,7 +8,7 @@ from tests.support import fixed_catch
 
 def test_the_quick_published_targets_are_met():
     table = mse.reproduce("rock-sole", quick=True)
-    assert table.groupby("scenario").size().to_dict() == {"rock-sole": 20, "rock-sole-5ab": 17}
+    assert table.groupby("scenario").size().to_dict() == {"rock-sole": 30, "rock-sole-5ab": 24}
     assert table["within"].all(), table[~table["within"]]
 
 
