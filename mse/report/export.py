@@ -37,7 +37,9 @@ def _in_blocks(result: Result, sources: dict[str, Sequence[str | None]]) -> Part
 
 
 def _for_spreadsheets(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """NaN is blank, and text that starts like a formula gets an apostrophe."""
+    """NaN is blank, truth is in the capitals that R needs, and text that starts like a formula gets an apostrophe."""
+    if pa.types.is_boolean(column.type):
+        return pc.if_else(column, "TRUE", "FALSE")
     if pa.types.is_floating(column.type):
         return pc.if_else(pc.is_nan(column), None, column)
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
@@ -57,9 +59,13 @@ def _tables(result: Result) -> dict[str, Parts]:
     return tables
 
 
+def _header(columns: list[str]) -> bytes:
+    return ",".join('"' + name.replace('"', '""') + '"' for name in columns).encode()
+
+
 def _refuse_to_lose(path: Path, columns: list[str]) -> None:
     """Only an earlier export is replaced, which is known by the start of its header."""
-    start = ",".join(f'"{name}"' for name in columns[:2]).encode()
+    start = _header(columns[:2])
     if path.is_file():
         with path.open("rb") as file:
             if file.read(len(start)) != start:
@@ -74,9 +80,12 @@ def export(result: Result, folder: Path) -> list[Path]:
     for path, (schema, parts) in tables.items():
         partial = path.with_name(f".{path.name}.partial")
         try:
-            with partial.open("wb") as file, pyarrow.csv.CSVWriter(file, schema) as writer:
-                for part in parts:
-                    writer.write_table(pa.table([_for_spreadsheets(column) for column in part.columns], schema=schema))
+            with partial.open("wb") as file:
+                file.write(_header(schema.names) + b"\n")
+                for part in filter(len, parts):
+                    table = pa.table([_for_spreadsheets(column) for column in part.columns], names=schema.names)
+                    # In one chunk, since Arrow's writer puts out stray bytes for an empty one.
+                    pyarrow.csv.write_csv(table.combine_chunks(), file, pyarrow.csv.WriteOptions(include_header=False))
             partial.replace(path)
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -84,8 +84,10 @@ def trade_off(sheet: Scoresheet, model: str | None, chosen: list[int]) -> Figure
         return style.message("A trade-off needs two metrics.")
     pair = list(dict.fromkeys([*chosen, *cards.telling_pair(card)]))[:2]
     metrics, points = [card["metrics"][k] for k in pair], cards.values_of(card)[:, pair]
-    figure = Figure(figsize=(style.WIDTH, max(4.2, 0.25 * len(procedures))), layout="constrained")
-    axes, handles, labels = figure.add_subplot(), [], [style.wrap(name, 30) for name in procedures]
+    labels = [style.wrap(name, 30) for name in procedures]
+    tall = max(4.2, 1 + sum(0.24 + 0.17 * label.count("\n") for label in labels))
+    figure = Figure(figsize=(style.WIDTH, tall), layout="constrained")
+    axes, handles = figure.add_subplot(), []
     for position, (row, point) in enumerate(zip(card["cells"], points, strict=True)):
         ends = np.array([[row[k]["lower"], row[k]["upper"]] for k in pair], float)
         reach = np.nan_to_num(np.abs(ends - point[:, None]))[..., None]
@@ -98,7 +100,7 @@ def trade_off(sheet: Scoresheet, model: str | None, chosen: list[int]) -> Figure
         for mark in _marks(metric):
             draw_line(mark, **_MARK_LINE)
         _label(axis, metric)
-    axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1))
+    figure.legend(handles, labels, loc="outside right upper")
     return figure
 
 
@@ -109,6 +111,7 @@ def radar(sheet: Scoresheet, model: str | None, chosen: list[int]) -> Figure:
     if len(kept) < 3:
         return style.message("A radar needs three metrics that have values and on which more, or less, is better.")
     figure, grid = style.panels(sheet.result.procedures, height=3.0, shared=False, projection="polar")
+    figure.set_layout_engine("constrained", wspace=0.12)
     angles = np.linspace(0, 2 * np.pi, len(kept) + 1)
     for position, axes in enumerate(grid):
         closed = reach[position, [*kept, kept[0]]]

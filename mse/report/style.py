@@ -60,7 +60,7 @@ def thousands(axis: Any) -> None:
 
 
 def whole_years(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
 
 
 def panels(titles: Sequence[str], height: float = 2.6, shared: bool = True, **kind: Any) -> tuple[Figure, list[Axes]]:

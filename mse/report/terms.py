@@ -21,8 +21,8 @@ _PHRASES = {
 def level_in_words(text: str) -> str:
     """ "0.4 bmsy" as "0.4 BMSY", and "min ssb 1966-2005" as "the lowest spawning biomass of 1966-2005"."""
     text = re.sub(r"\b(min|mean|max) (ssb|f|catch) (?=\d)", lambda m: f"the {_STATISTICS[m[1]]} {m[2]} of ", text)
+    text = re.sub(r"\b(ssb|f|catch) (?=\d)", r"the \1 of ", text)
     text = re.sub(r"(?<=\d) the\b", " times the", text)
-    text = re.sub(r"\b(ssb|f|catch) (?=\d{4})", r"the \1 of ", text)
     text = re.sub(r"\b(?:(?:ss)?b(?:msy|0)|f?msy|fmax|f\d[\d.]*)\b", lambda match: match[0].upper(), text)
     return re.sub(rf"\b(?:{'|'.join(_SERIES)})\b", lambda match: _SERIES[match[0]], text)
 

@@ -25,6 +25,7 @@
       },
       ...{ automargin: true, fixedrange: true, zeroline: false, tickangle: 0, separatethousands: true },
       ...{ gridcolor: "#e8ecef", linecolor: "#b8c2c9", exponentformat: "SI", minexponent: 5 },
+      ...{ ticks: "outside", ticklen: 0.35 * size, tickcolor: "#b8c2c9" },
       nticks: Math.max(Math.floor(room / (4.2 * size)), 3) + 1,
       ...settings,
     });
