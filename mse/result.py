@@ -37,12 +37,18 @@ def _by_year(table: pa.Table, replicates: int) -> tuple[Ints, dict[str, Floats]]
 class Result:
     """The tables and figures of a finished study. Tables are pandas DataFrames, read when first asked for."""
 
-    def __init__(self, folder: Path, manifest: dict[str, Any], stock: str | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        manifest: dict[str, Any],
+        stock: str | None = None,
+        metrics: Mapping[str, Metric] | None = None,
+    ) -> None:
         self.folder, self._stock = folder, stock
         #: The format version, the resolved study, the seed and the package versions.
         self.manifest = manifest
-        #: Users' own metrics that have scored it. A folder holds no code, so only these can be scored again.
-        self._own_metrics: dict[str, Metric] = {}
+        #: The study's metrics, if they are at hand: a folder does not hold the code of a user's own.
+        self._own_metrics = dict(metrics or {})
 
     def __repr__(self) -> str:
         return f"<Result of {self.manifest['study']['name']!r} in {self.folder}>"

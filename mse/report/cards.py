@@ -69,7 +69,9 @@ def describe_metrics(metrics: Mapping[str, Metric], unit: str) -> list[Summary]:
 def cells(rows: pd.DataFrame, procedures: Sequence[str], metrics: Sequence[str]) -> list[list[Summary]]:
     """CELL by procedure and metric, unrounded, from one model's rows of a performance table."""
     found = {(row["procedure"], row["metric"]): row for row in rows.to_dict("records")}
-    return [[{key: plain(found[each, name][key]) for key in CELL} for name in metrics] for each in procedures]
+    return [
+        [{key: plain(found.get((each, name), {}).get(key)) for key in CELL} for name in metrics] for each in procedures
+    ]
 
 
 def scorecard(rows: pd.DataFrame, metrics: list[Summary]) -> Summary:

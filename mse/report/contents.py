@@ -31,7 +31,7 @@ def _stored(sheet: Scoresheet, model: str | None) -> Summary:
         zip(zip(pairs["procedure"], pairs["versus"], pairs["metric"], strict=True), pairs["distinct"], strict=True)
     )
     order = [(*pair, name) for pair in combinations(sheet.result.procedures, 2) for name in sheet.metrics]
-    return {"cells": sheet.card(model)["cells"], "distinct": "".join("1" if found[key] else "0" for key in order)}
+    return {"cells": sheet.card(model)["cells"], "distinct": "".join("1" if found.get(key) else "0" for key in order)}
 
 
 def _sample_size(sheet: Scoresheet) -> int:

@@ -31,9 +31,9 @@ def _summary(sheet: Scoresheet, most_models: int | None = None) -> dict[str, Any
     headings: dict[str | None, str] = (
         {None: f"The reference set: {shares(result.weights)}"} if len(result.weights) > 1 else {}
     )
-    for model in result.operating_models[:most_models]:
-        headings[model] = f"Operating model: {model}" + " (a robustness trial)" * (model not in result.weights)
-    sections = []
+    for name in result.operating_models[:most_models]:
+        headings[name] = f"Operating model: {name}" + " (a robustness trial)" * (name not in result.weights)
+    sections: list[dict[str, Any]] = []
     for model, heading in headings.items():
         rows, pairs = sheet.rows(model)
         doubts = [] if sections else [*doubtful_marks(rows), *doubtful_pairs(pairs)]

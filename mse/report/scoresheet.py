@@ -23,6 +23,9 @@ MOST_REPLICATES = 1000
 
 MARKS = ("at_least", "at_most")
 
+#: A table of performance, and one of paired differences.
+Tables = tuple[pd.DataFrame, pd.DataFrame]
+
 
 class Recorded(Metric):
     """A user's own metric, known only by what a manifest says of it. It cannot be scored again."""
@@ -67,6 +70,23 @@ def first_outcomes(result: Result, model: str) -> Iterator[dict[str | None, Outc
         yield {stock: replace(shared[stock], series=series(part, procedure)) for stock, part in stocks.items()}
 
 
+def _scored(result: Result, metrics: Mapping[str, Metric]) -> list[Tables]:
+    """Of the models and of the reference set, from every replicate."""
+    found = filter(None, scores_of(result, metrics)) if metrics else ()
+    return [(performance_table(scores, metrics), difference_table(scores, metrics)) for scores in found]
+
+
+def _stored(result: Result, metrics: Mapping[str, Metric]) -> list[Tables]:
+    """The earliest results have no intervals and no reference set, so whatever can be is scored again."""
+    if "settled" in result.performance:
+        together = (table.assign(operating_model="") for table in (result.reference_set, result.reference_differences))
+        return [(result.performance, result.differences), (next(together), next(together))]
+    known = {name: metric for name, metric in metrics.items() if not isinstance(metric, Recorded)}
+    rows = result.performance[~result.performance["metric"].isin(list(known))]
+    rows = rows.assign(lower=np.nan, upper=np.nan, settled=rows["passed"] & False, replicates_needed=pd.NA)
+    return [(rows, difference_table({}, {})), *_scored(result, known)]
+
+
 class Scoresheet:
     """The study's metrics, then the `added` ones. A model of None stands for the reference set.
 
@@ -88,17 +108,12 @@ class Scoresheet:
                 while name in stored or name in self.added:
                     name += " (new)"
                 self.added[name] = metric
-        self.scores = pd.concat([result.performance, result.reference_set.assign(operating_model="")])
-        self.pairs = pd.concat([result.differences, result.reference_differences.assign(operating_model="")])
-        if self.added:
-            by_model, together = scores_of(result, self.added)
-            for scores in filter(None, (by_model, together)):
-                self.scores = pd.concat([self.scores, performance_table(scores, self.added)])
-                self.pairs = pd.concat([self.pairs, difference_table(scores, self.added)])
+        parts = _stored(result, self.metrics) + _scored(result, self.added)
+        self.scores, self.pairs = (pd.concat(tables) for tables in zip(*parts, strict=True))
         self.metrics |= self.added
         self.described = cards.describe_metrics(self.metrics, result.manifest["unit"])
 
-    def rows(self, model: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def rows(self, model: str | None) -> Tables:
         """The performance, and the paired differences."""
         if model is None and not self.result.weights:
             raise InputError("the study has no reference models")

@@ -36,7 +36,7 @@ def plain(value: Any, digits: int | None = 5) -> Any:
         if digits is not None:
             scale = 10.0 ** np.clip(digits - 1 - np.floor(np.log10(np.abs(value) + 1e-300)), 0, 22)
             value = np.round(value * scale) / scale
-        return (value if finite.all() else np.where(finite, value, None)).tolist()  # type: ignore[call-overload]
+        return (value if finite.all() else np.where(finite, value, np.array(None))).tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -75,6 +75,15 @@ def test_a_folder_of_the_first_release_gets_the_new_page_with_no_matplotlib(tmp_
     assert len(pd.read_csv(old / "csv" / "at_age.csv")) == len(mse.load(old).at_age)
 
 
+def test_a_result_with_no_intervals_is_scored_again(folder, result):
+    result.performance.iloc[:, :6].to_parquet(folder / "performance.parquet")
+    for path in folder.glob("reference_set.*"):
+        path.unlink()
+    cells, stored = (Scoresheet(each).card("poor")["cells"] for each in (mse.load(folder), result))
+    assert cells[0][:4] == stored[0][:4] and cells[0][4]["value"] == stored[0][4]["value"]
+    assert mse.load(folder).report().is_file()
+
+
 def test_an_added_metric_never_replaces_a_stored_one(folder):
     added = {**METRICS, "safe": METRICS["safe"] | {"at_least": 0.5}, "catch": {"kind": "lowest"}}
     sheet = Scoresheet(mse.load(folder), read_metrics(added))
