@@ -13,7 +13,7 @@ from mse.arrays import Floats, Ints
 from mse.data import CompositionDesign, Data, Series, latest
 from mse.errors import InputError, unknown
 from mse.files.series import by_year, catch_unit_warnings, check_index, index_errors, unit_warnings
-from mse.files.shapes import holds_text, yearly
+from mse.files.shapes import holds_remarks, yearly
 from mse.files.tables import Table, read_table
 from mse.files.text import read_text
 from mse.fitting.fit_file import Fit, FitSource
@@ -45,7 +45,7 @@ def _from_table(table: Table, form: Data) -> Data:
     allowed = ["year", "tac", *lone, *form.fleet_catch, *form.area_catch, *form.indices, *errors]
     known = {table.key(name) for name in allowed if name in table}
     for column in table.cells:
-        if column not in known and table.text(column).any() and not holds_text(table, column):
+        if column not in known and table.text(column).any() and not holds_remarks(table, column):
             raise InputError(f"{table.path}: {unknown('column', column, allowed)}")
     catch, indices, index_sd = Series(), Series(), Series()
     for fleet in form.fleet_catch:

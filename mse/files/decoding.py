@@ -14,8 +14,8 @@ _MARKED = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp932", "cp949", "cp950", "gbk", "mac_roman"]
-#: No word of a western language has four accented letters in a row.
-_NOT_WESTERN = re.compile(rb"[\xa1-\xfe]{4}")
+#: No word of a western language has four accented letters in a row, nor Japanese's pairs of bytes.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xfe]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}")
 _NO_PART_OF_A_NUMBER = bytes(set(range(256)) - set(b'0123456789+-.,;"\t\n'))
 
 

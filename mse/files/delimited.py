@@ -26,7 +26,8 @@ def _lines(text: str, where: str) -> Iterator[tuple[int, str]]:
         end = text.find("\n", start + 2**16)
         lines = text[start : end if end >= 0 else None].split("\n")
         for line in (line for line in lines if len(line) > limits.COLUMNS):
-            limits.check_count(max(map(line.count, ",;\t| ")), 10 * limits.COLUMNS, "separators in one line", where)
+            limits.check_count(max(map(line.count, ",;\t|")), limits.COLUMNS, "columns", where)
+            limits.check_count(line.count(" "), 20 * limits.COLUMNS, "spaces in one line", where)
         yield from enumerate(lines, number)
         start, number = end + 1 if end >= 0 else len(text), number + len(lines)
 

@@ -49,7 +49,9 @@ class Header:
         if len(rows) < 2 or not _is_words(rows[0]) or _is_words(rows[1]) or any(map(is_year_name, rows[0].cells[1:])):
             return None
         over_values = [unit for unit, cell in zip(rows[0].cells, rows[1].cells, strict=False) if is_value(cell)]
-        return rows[0] if any(map(is_unit, over_values)) else None
+        years = [unit for name, unit in zip(self.row.cells, rows[0].cells, strict=False) if is_year_name(name)]
+        no_year = bool(years) and years[0].lower() in GAPS
+        return rows[0] if no_year or any(map(is_unit, over_values)) else None
 
     @cached_property
     def below(self) -> list[Row]:

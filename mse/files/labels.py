@@ -1,6 +1,7 @@
 """What names a row or a column: headers and their units, years, ages, and totals."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -39,7 +40,8 @@ _FROM_R = re.compile(r"([a-z].*?)\.\.(\w[\w.]*)\.")
 
 def label(header: str) -> str:
     """A name in lower case, with _ for spaces."""
-    return re.sub(r"\s+", "_", header.removesuffix(EXACT).strip().strip("\ufeff\u200b").lower())
+    name = unicodedata.normalize("NFC", header.removesuffix(EXACT))
+    return re.sub(r"\s+", "_", name.strip().strip("\ufeff\u200b").lower())
 
 
 def _without_unit(header: str) -> tuple[str, str]:

@@ -133,12 +133,26 @@ def _value(cell: str, is_decimal: Callable[[str, str], bool], allowed: str) -> f
     return value
 
 
+def _all_plain(cells: list[str], mark: str) -> Iterable[float] | None:
+    """The values, if no cell has anything but a decimal `mark`, and that is not in doubt: most columns, and quickly."""
+    text, point = "\n".join([*cells, ""]), re.escape(mark)
+    plain = rf"(?:-?[0-9]{{1,20}}(?:{point}[0-9]+(?:{re.escape(EXACT)})?)?\n)*+"
+    if not re.fullmatch(plain, text) or text.count("\n") != len(cells):
+        return None
+    if re.search(rf"{point}[0-9]{{3}}\n", text) and not re.search(rf"{point}([0-9][0-9]?|[0-9]{{4,}})\n", text):
+        return None
+    return map(float, text.replace(",", ".").split())
+
+
 def read_numbers(
     column: Sequence[str], notation: Notation, whole: Callable[[], Evidence], file: str
 ) -> tuple[Floats, list[str]]:
     """A column's values with NaN for gaps, and how any cell in doubt was read. `whole` gives the file's evidence."""
     values = dict.fromkeys(column, math.nan)
     cells = [cell for cell in values if not notation.is_gap(cell)]
+    if plain := _all_plain(cells, notation.decimal or notation.usual_mark or "."):
+        values.update(zip(cells, plain, strict=True))
+        return np.fromiter(map(values.__getitem__, column), float, len(column)), []
     own, readings, notes = Evidence().add(cells), dict[str, bool](), []
 
     def is_decimal(mark: str, cell: str) -> bool:

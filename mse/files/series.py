@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 from mse.arrays import Floats, Ints
 from mse.errors import InputError
 from mse.files.labels import is_total, kilograms, label, read_bin
-from mse.files.shapes import holds_text, yearly
+from mse.files.shapes import holds_remarks, yearly
 from mse.files.tables import Table, read_table
 from mse.settings import Settings
 from mse.streams import log_sd
@@ -151,7 +151,7 @@ def read_bins(table: Table, gaps: bool = False) -> BinnedTable | None:
     plus_groups = set()
     for column in (column for column in table.cells if column not in ("year", "sample_size")):
         found = read_bin(column)
-        if not found and (is_total(column) or holds_text(table, column)):
+        if not found and (is_total(column) or holds_remarks(table, column)):
             continue
         if not found or columns.setdefault(found.sex, {}).setdefault(found.label, column) != column:
             raise InputError(f"{table.path}: the column '{column}' is not year, sample_size or a new age or length")

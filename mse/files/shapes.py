@@ -27,6 +27,11 @@ def holds_text(table: Table, column: str) -> bool:
     return bool(cells) and not any(is_value(cell) or cell[0] in "#=" for cell in cells)
 
 
+def holds_remarks(table: Table, column: str) -> bool:
+    """Whether a column is of words, of which none starts like a number that was written badly."""
+    return holds_text(table, column) and not any(re.match(r"\W*\d", cell) for cell in set(table.text(column)))
+
+
 def _left_out(table: Table, columns: Sequence[str]) -> tuple[str, ...]:
     notes = [f"Left out: the column{'s' * (len(columns) > 1)} {', '.join(columns)} of {table.path.name}."]
     return (*table.layout_notes, *(notes if columns else []))
@@ -75,6 +80,7 @@ def _turned(table: Table, years: list[str]) -> Table:
         units |= {name: unit for name, unit in zip(names, table.text(column), strict=True) if unit}
     return replace(
         table,
+        turned="years run across the table, so each row is a series",
         lines=[table.lines[0]] * len(years),
         cells={"year": tuple(years)}
         | {name: tuple(table.cells[year][row] for year in years) for name, row in rows.items()},
@@ -157,6 +163,7 @@ def _spread(table: Table, key: str, value: str) -> Table:
     every = range(len(firsts))
     return replace(
         table,
+        turned=f"the table is read as long, with a series of {value} for each {key}",
         lines=lines,
         cells={
             name: tuple(table.cells[sources[name]][at[i]] if i in at else "" for i in every)

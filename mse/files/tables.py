@@ -51,7 +51,8 @@ class Table:
     options: str = ""
     notation: Notation = field(default=Notation(","), repr=False)
     layout_notes: tuple[str, ...] = field(default=(), repr=False)
-    #: In a table that was turned from another shape, the line of each of a column's cells.
+    #: In a table that was turned from another shape: how, and the line of each of a column's cells.
+    turned: str = ""
     cell_lines: dict[str, Sequence[int]] = field(default_factory=dict, repr=False)
     _parsed: dict[str, tuple[Floats, list[str]]] = field(default_factory=dict, repr=False, init=False)
 
@@ -81,7 +82,7 @@ class Table:
             return label(column) if label(column) in self.cells else self.aliases[label(column)]
         if all(map(is_value, self.cells)):
             raise InputError(f"{self.where}: there is no column '{column}': the first row has numbers, not names")
-        raise InputError(f"{self.where}: {unknown('column', column, self.cells)}")
+        raise InputError(f"{self.where}: {unknown('column', column, self.cells)}{self.turned and f' ({self.turned})'}")
 
     def place(self, row: int, column: str | None = None) -> str:
         """Such as "line 7", for a row counted from 0."""
@@ -91,7 +92,7 @@ class Table:
     def error(self, row: int, cause: str, column: str | None = None) -> InputError:
         """An error that points at a row, counted from 0."""
         year = self.cells["year"][row].removesuffix(EXACT) if "year" in self.cells else ""
-        place = self.place(row, column) + (f" (year {year:.20})" if year else "")
+        place = self.place(row, column) + (f" (year {year:.20})" if is_value(year) else "")
         return InputError(f"{self.where}, {place}: {cause}")
 
     def numbers(self, column: str, minimum: float = -math.inf, gaps: bool = True) -> Floats:

@@ -12,7 +12,7 @@ from mse.files.text import read_text
 FORMAT = 1
 
 #: Comments and strings, so that a quote inside one does not start another.
-_PIECES = re.compile(r"#[^\n]*|'{3}.*?'{3}|\"{3}.*?\"{3}|'[^'\n]*'|(?P<quoted>\"(?:[^\"\\\n]|\\[^\n])*+\")", re.DOTALL)
+_PIECES = re.compile(r"#[^\n]*|'{3}.*?'{3}|\"{3}.*?\"{3}|'[^'\n]*'|(?P<quoted>\"(?:[^\"\\\n]|\\[^\n])*+\"?)", re.DOTALL)
 _PATH = re.compile(r'^"[A-Za-z]:\\|\.[A-Za-z]\w{1,3}(#[^"#]*|:\w+)*"$')
 #: What a line that is not TOML may show, and what to do about it.
 _CAUSES = {

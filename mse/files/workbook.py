@@ -71,6 +71,8 @@ class _Survey:
             return
         letters = reference.rstrip("0123456789")
         if letters not in self._columns:
+            if not re.fullmatch("[A-Za-z]{1,3}", letters):
+                raise ValueError(reference)
             self._columns[letters] = sum((int(letter, 36) - 9) * 26**n for n, letter in enumerate(letters[::-1]))
         self._row, self._column = int(reference[len(letters) :]), self._columns[letters]
 

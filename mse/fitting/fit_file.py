@@ -14,7 +14,7 @@ from mse.arrays import Ints
 from mse.data import Assumptions, Data, Gear, IndexDesign, Series
 from mse.errors import InputError, at_place, unknown
 from mse.files.series import FileColumn, catch_unit_warnings, check_index
-from mse.files.shapes import holds_text, yearly
+from mse.files.shapes import holds_remarks, yearly
 from mse.files.tables import Table, TableSource, read_table
 from mse.files.toml import merge, read_toml
 from mse.fish.life_history import LifeHistory
@@ -150,7 +150,13 @@ class Fit(Settings):
     def warnings(self) -> list[str]:
         """What looks like a mistake in the data."""
         catch = self.catch["catch"].file if "catch" in self.catch else None
-        doubtful = [name for name, index in self.indices.items() if index.file is catch and _NO_INDEX.fullmatch(name)]
+        doubtful = [
+            name
+            for name, index in self.indices.items()
+            if index.file is catch and index.column
+            if _NO_INDEX.fullmatch(name)
+            or np.isfinite(index.file.numbers(index.column)).sum() == 1  # a misspelt series?
+        ]
         return [
             *catch_unit_warnings(self.catch, self.unit),
             *(
@@ -175,7 +181,7 @@ def _from_table(table: Table, estimator: str) -> dict[str, Any]:
     errors = {table.key(error): owner for error, owner in owners.items() if error in table}
     taken = {*errors, "cv", "log_sd", table.key("year"), table.key("catch")}
     others = [column for column in table.cells if column not in taken]
-    unused = [column for column in others if holds_text(table, column) or not table.text(column).any()]
+    unused = [column for column in others if holds_remarks(table, column) or not table.text(column).any()]
     if unused == others:
         for column in unused:
             check_index(table, column)

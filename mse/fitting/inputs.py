@@ -10,7 +10,7 @@ from mse.arrays import Floats, Ints
 from mse.data import AgeDesign, Biology, CompositionDesign, IndexDesign, LengthDesign
 from mse.errors import InputError
 from mse.files.series import BinnedTable, FileColumn, by_year, check_index, index_errors, read_ageing_error, read_bins
-from mse.files.shapes import holds_text
+from mse.files.shapes import holds_remarks
 from mse.files.tables import Table, is_table
 from mse.settings import Settings, TableFile, YearlyFile
 from mse.streams import log_sd
@@ -120,7 +120,7 @@ class CompositionSeries(Settings):
 
 def read_records(table: Table, years: Ints) -> dict[str, Floats]:
     """Every column as (year,), or as (year, 12) if the table has a month column. NaN where there is no row."""
-    columns = [column for column in table.cells if column not in ("year", "month") and not holds_text(table, column)]
+    columns = [column for column in table.cells if column not in ("year", "month") and not holds_remarks(table, column)]
     columns += [alias for alias, column in table.aliases.items() if column in columns]
     if "month" not in table:
         return {column: by_year(table, column, years) for column in columns}

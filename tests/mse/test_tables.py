@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mse import InputError, limits
-from mse.files.at_age import year_by_age
+from mse.files.at_age import row_for_each_age, year_by_age
 from mse.files.series import FileColumn, index_errors, read_ageing_error, read_bins
 from mse.files.shapes import yearly
 from mse.files.tables import read_table
@@ -46,6 +46,7 @@ FORMS = {
     "units as a suffix": CLEAN.replace("catch,index", "catch_t,index in kg/h"),
     "units through R": CLEAN.replace("catch,index", "Catch..t.,Index..kg.h."),
     "row of units": CLEAN.replace("index\n", "index\n,t,kg/h\n"),
+    "dashes for units": CLEAN.replace("index\n", "index\n,-,fish per trap\n"),
     "groups": f",Fishery,Survey\n{CLEAN}",
     "total and notes": f"{CLEAN}Total,4314.5,1.75\nMean,1438,0.9\n\nSource: DFO, 2020\nall of it provisional\n",
     "remarks": "year,catch,index,,\n1998,1234.5,0.5,,\n1999,980,,,strike\n2000,2100,1.25,,\n",
@@ -209,6 +210,9 @@ def test_values_at_age_in_any_shape(read, text):
     found = year_by_age(read(text))
     assert (found.years.tolist(), found.ages.tolist(), found.plus_group) == ([2000, 2001], [10, 11, 12], True)
     assert found.values.tolist() == [[1, 2, 3], [4, 5, 6]]
+    long = row_for_each_age(read(text))
+    rows = zip(long.years(repeats=True), long.numbers("age"), long.numbers(list(long.cells)[-1]), strict=True)
+    assert sorted(rows) == [(2000 + n // 3, 10 + n % 3, 1 + n) for n in range(6)]
 
 
 def test_long_compositions_keep_sexes_and_sample_sizes(read):

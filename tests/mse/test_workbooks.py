@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import mse
 from mse import InputError, limits
 from mse.files.tables import read_table
+from mse.fitting.fit_file import FitSource
 from tests.support import command, model
 
 ROWS = [["year", "catch"], [2000, 1.234], [2001, 980]]
@@ -94,6 +95,8 @@ def test_a_formula_gives_its_saved_value(read):
 def test_sizes_are_checked_before_a_sheet_is_read(read, monkeypatch):
     with pytest.raises(InputError, match="17,179,869,184 cells"):
         read(edited(BOOK, lambda xml: xml.replace(b'r="B3"', b'r="XFD1048576"')))
+    with pytest.raises(InputError, match="damaged"):
+        read(edited(BOOK, lambda xml: xml.replace(b'r="B3"', b'r="BBBBBBBB3"')))
     assert len(read(edited(BOOK, lambda xml: xml.replace(b"A1:B3", b"A1:XFD1048576")))) == 2
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more"):
@@ -142,6 +145,15 @@ def test_check_tells_of_units_that_differ_and_refuses_with_status_2(tmp_path, ca
     stock.replace(40, -99).to_csv(tmp_path / "t.csv", index=False)
     status, _, error = command(capsys, "check", tmp_path / "fit.toml")
     assert status == 2 and "t.csv, line 2 (year 2003): catch is -99" in error
+
+
+def test_a_fit_to_a_table_passes_over_remarks_and_doubts_what_is_no_index(stock):
+    source = FitSource(stock.assign(remark="ok", blank=np.nan, effort=5), None, {}, "surplus_production")
+    fit = source.build()
+    assert list(fit.indices) == ["index", "effort"]
+    assert [word in " ".join(fit.caveats()) for word in ("remark", "blank", "indices.effort=false")] == [True] * 3
+    with pytest.raises(InputError, match="'5 kg' is not a plain number"):
+        FitSource(stock.assign(survey="5 kg"), None, {}, "surplus_production").build()
 
 
 def test_a_model_takes_its_history_from_years_across_a_data_frame():
