@@ -37,7 +37,8 @@ class _Survey:
     Calamine makes room for the whole rectangle at once, so one stray cell far away could take all memory.
     """
 
-    def __init__(self, sheet: IO[bytes], where: str) -> None:
+    def __init__(self, sheet: IO[bytes], where: str, calculated: bool) -> None:
+        self._unsaved = ("",) if calculated else ("", "0")
         self.where, self.height, self.width = where, 0, 0
         self.faults: dict[tuple[int, int], str] = {}
         self._row, self._column, self._type = 0, 0, ""
@@ -80,7 +81,7 @@ class _Survey:
         self._parser.CharacterDataHandler = None
         if self._type == "e":
             self.faults[self._row, self._column] = text
-        elif text.strip():
+        elif text.strip() not in self._unsaved:
             del self.faults[self._row, self._column]
 
 
@@ -123,11 +124,13 @@ def _sheets(archive: zipfile.ZipFile) -> dict[str, tuple[str, bool]]:
     return sheets
 
 
-def _grid(raw: bytes, part: IO[bytes], name: str, where: str) -> Grid:
+def _grid(raw: bytes, archive: zipfile.ZipFile, part: str, name: str, where: str) -> Grid:
     from python_calamine import CalamineWorkbook
 
-    with part:
-        survey = _Survey(part, where)
+    # A program that cannot work formulas out saves 0 for each, and asks the spreadsheet to do it on opening.
+    calculated = not re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml"))
+    with archive.open(part) as xml:
+        survey = _Survey(xml, where, calculated)
     sheet = CalamineWorkbook.from_filelike(io.BytesIO(raw)).get_sheet_by_name(name)
     values: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     if survey.faults:
@@ -157,7 +160,7 @@ def sheet_grid(raw: bytes, path: Path, sheet: str | None) -> tuple[Grid, str]:
             raise InputError(f"{path}: {unknown('sheet', sheet, sheets)}")
         tables: dict[str, Grid] = {}
         for name in names:
-            grid = _grid(raw, archive.open(sheets[name][0]), name, f"{path}, sheet '{name}'")
+            grid = _grid(raw, archive, sheets[name][0], name, f"{path}, sheet '{name}'")
             if len(names) == 1 or _holds_table(grid):
                 tables[name] = grid
             if len(tables) > 1:

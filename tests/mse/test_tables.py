@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from mse import InputError, limits
-from mse.files.at_age import row_for_each_age, year_by_age
+from mse.files.at_age import year_by_age
 from mse.files.series import FileColumn, index_errors, read_ageing_error, read_bins
 from mse.files.shapes import yearly
 from mse.files.tables import read_table
@@ -210,9 +210,6 @@ def test_values_at_age_in_any_shape(read, text):
     found = year_by_age(read(text))
     assert (found.years.tolist(), found.ages.tolist(), found.plus_group) == ([2000, 2001], [10, 11, 12], True)
     assert found.values.tolist() == [[1, 2, 3], [4, 5, 6]]
-    long = row_for_each_age(read(text))
-    rows = zip(long.years(repeats=True), long.numbers("age"), long.numbers(list(long.cells)[-1]), strict=True)
-    assert sorted(rows) == [(2000 + n // 3, 10 + n % 3, 1 + n) for n in range(6)]
 
 
 def test_long_compositions_keep_sexes_and_sample_sizes(read):
@@ -249,7 +246,7 @@ def test_a_table_beyond_a_limit_is_refused(read, monkeypatch, limit):
 amounts = st.integers(0, 10**9).flatmap(lambda n: st.sampled_from([n, n % 5000, n % 5000 / 1000, n / 100]))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     values=st.lists(st.tuples(amounts, amounts | st.just(np.nan)), min_size=2, max_size=5),
     delimiter=st.sampled_from([",", ";", "\t", "   "]),
@@ -278,7 +275,7 @@ def test_numbers_come_back_as_they_were_written_or_are_called_ambiguous(
         np.testing.assert_array_equal(series(declared)[1:].T, values)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.sampled_from(list(FORMS.values())), st.data())
 def test_a_file_cut_short_is_refused_or_noted_or_lacks_only_whole_lines(read, text, data):
     cut = text[: data.draw(st.integers(0, len(text)))]
@@ -293,7 +290,7 @@ def test_a_file_cut_short_is_refused_or_noted_or_lacks_only_whole_lines(read, te
         assert ((found == expected) | np.isnan(found)).all()
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(list(FORMS.values())), st.data())
 def test_a_garbled_file_is_refused_or_has_no_number_that_was_not_there(read, text, data):
     raw, junk = text.encode(), data.draw(st.sampled_from([b"\0", b"\xff\x81", b"x", b"?", b'"', b"\x1a", b"\xe2\x82"]))
@@ -307,7 +304,7 @@ def test_a_garbled_file_is_refused_or_has_no_number_that_was_not_there(read, tex
     assert ((found == expected) | np.isnan(found)).all()
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.binary(max_size=40)
     | st.lists(

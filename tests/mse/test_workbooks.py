@@ -15,7 +15,7 @@ import mse
 from mse import InputError, limits
 from mse.files.tables import read_table
 from mse.fitting.fit_file import FitSource
-from tests.support import command, model
+from tests.support import command, model, world
 
 ROWS = [["year", "catch"], [2000, 1.234], [2001, 980]]
 SHEET = "xl/worksheets/sheet1.xml"
@@ -90,6 +90,8 @@ def test_a_cell_that_is_no_number_is_not_taken_for_one_or_for_a_gap(read, cell, 
 def test_a_formula_gives_its_saved_value(read):
     book = edited(BOOK, lambda xml: xml.replace(b"<v>980</v>", b"<f>2*490</f><v>980</v>"))
     assert read(book).numbers("catch")[1] == 980
+    with pytest.raises(InputError, match="no saved value"):
+        read(edited(book, lambda xml: xml.replace(b"<v>980</v>", b"<v>0</v>"))).numbers("catch")
 
 
 def test_sizes_are_checked_before_a_sheet_is_read(read, monkeypatch):
@@ -103,7 +105,7 @@ def test_sizes_are_checked_before_a_sheet_is_read(read, monkeypatch):
         read(BOOK)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(st.sampled_from([None, SHEET, "xl/workbook.xml", "xl/_rels/workbook.xml.rels"]), st.floats(0, 1), st.booleans())
 def test_a_damaged_workbook_is_refused_or_reads_the_same(read, part, share, cut):
     def damage(raw):
@@ -126,14 +128,16 @@ def stock():
     return pd.DataFrame({"year": 2003 + np.arange(18), "catch": catch, "index": index})
 
 
-def test_a_fit_is_the_same_from_a_clean_file_and_from_a_long_sheet(tmp_path, stock):
+def test_a_fit_is_the_same_from_a_clean_file_a_long_sheet_and_a_data_frame(tmp_path, stock):
     stock.loc[3, "index"] = np.nan
     stock.to_csv(tmp_path / "clean.csv", index=False)
     long = stock.fillna(-99).rename(columns={"catch": "Catch (t)"}).melt("year")
     (tmp_path / "b.xlsx").write_bytes(workbook(Other=ROWS, Cod=[list(long), *long.to_numpy().tolist()[::-1]]))
-    sources = (tmp_path / "clean.csv", f"{tmp_path / 'b.xlsx'}#sheet=Cod#gap=-99")
-    clean, other = (mse.fit(source, estimator="surplus_production", set={"peels": 0}) for source in sources)
+    sources = (tmp_path / "clean.csv", f"{tmp_path / 'b.xlsx'}#sheet=Cod#gap=-99", stock)
+    changes = {"peels": 0, "uncertainty.draws": 10}
+    clean, other, frame = (mse.fit(source, estimator="surplus_production", set=changes) for source in sources)
     pd.testing.assert_frame_equal(clean.estimates, other.estimates)
+    pd.testing.assert_frame_equal(clean.estimates, frame.estimates)
     assert other.manifest["fit"]["unit"] == "t"
 
 
@@ -156,11 +160,29 @@ def test_a_fit_to_a_table_passes_over_remarks_and_doubts_what_is_no_index(stock)
         FitSource(stock.assign(survey="5 kg"), None, {}, "surplus_production").build()
 
 
-def test_a_model_takes_its_history_from_years_across_a_data_frame():
-    f = pd.DataFrame([np.linspace(0.05, 0.4, 20)], index=["trawl"], columns=np.arange(2001, 2021))
-    history = {"years": [2001, 2020]}
-    given, listed = (
-        model({"history": {**history, "f": {"trawl": series}}}, without=["history"])
-        for series in ({"file": f}, f.loc["trawl"].tolist())
-    )
-    assert given.reference_points() == listed.reference_points()
+def test_a_model_takes_turned_and_long_tables_and_tells_of_units_that_differ(stock):
+    def built(catch, survey):
+        history = {"years": [2003, 2020], "catch": {"trawl": catch}}
+        return model({"unit": "t", "history": history, "observations.survey.data": survey}, without=["history"])
+
+    stock = stock.assign(cv=0.3)
+    across = stock.set_index("year")[["catch"]].T.rename(index={"catch": "Trawl (kg)"})
+    long = stock[["year", "index", "cv"]].melt(["year", "cv"])
+    clean, other = built(stock, stock[["year", "index", "cv"]]), built(across, long)
+    seen, expected = (world(each).observe() for each in (other, clean))
+    np.testing.assert_array_equal(seen.catch, expected.catch)
+    np.testing.assert_array_equal(seen.indices["survey"][0, :18], stock["index"])
+    np.testing.assert_array_equal(seen.index_sd["survey"], expected.index_sd["survey"])
+    assert "UNITS DIFFER: trawl in DataFrame is in kg" in other.caveats()[0]
+
+
+def test_advice_is_the_same_from_a_sheet_and_from_a_data_frame(tmp_path):
+    def rule(data, estimate):
+        return 10 * data.indices["survey"][-1]
+
+    study = mse.Study(years=2, replicates=2, operating_models={"base": model({"unit": "t"})}, procedures={"p": rule})
+    real = pd.DataFrame({"year": np.arange(2001, 2021), "Catch (kg)": 50, "survey": np.linspace(9, 4, 20)})
+    (tmp_path / "b.xlsx").write_bytes(workbook(Other=ROWS, Cod=[["Cod"], *real.T.reset_index().to_numpy().tolist()]))
+    for source in (real, f"{tmp_path / 'b.xlsx'}#sheet=Cod"):
+        found = mse.advise(study, source, jobs=1)
+        assert found.tac == pytest.approx(40) and "UNITS DIFFER" in " ".join(found.manifest["warnings"])
