@@ -158,6 +158,12 @@ def test_the_density_keeps_every_constant(folder, likelihood):
     assert posterior.log_densities(x[None])[0] == pytest.approx(total, abs=1e-8)
 
 
+def test_dataframes_serve_as_files_do(folder):
+    given = everything(folder, effort=pd.read_csv(folder / "effort.csv"))
+    given["catchability_correlation"] = pd.read_csv(folder / "correlation.csv")
+    assert at_mode(DATA, **given)[2].quantities == pytest.approx(at_mode(DATA, **everything(folder))[2].quantities)
+
+
 def test_a_bycatch_over_its_cap_is_impossible(folder):
     _, x, found = at_mode(DATA, **everything(folder))
     highest = (found.series["catch_line"] / EFFORT).max()
@@ -201,6 +207,21 @@ def test_a_stock_held_where_it_is_unstable_is_recovered():
     catch = truth[:-1] + production("schaefer", truth[:-1], 0.9, 1000, None) - truth[1:]
     found = at_mode(data_of(truth, catch, noise=0))[2]
     assert found.series["biomass"] == pytest.approx(truth, rel=1e-4)
+
+
+def test_a_noisy_fit_converges_on_a_ridge_too_thin_to_run_forward():
+    """Here K is magnified billions of times, so its last bit moves the objective more than the search's last steps."""
+    truth = np.interp(np.arange(68), [0, 10, 62, 67], [1000, 200, 200, 400])
+    catch = truth[:-1] + production("schaefer", truth[:-1], 0.9, 1000, None) - truth[1:]
+    data, estimator, memory = data_of(truth, catch), SurplusProduction(), None
+    for peel in range(40, -1, -1):
+        estimate = estimator.estimate(data.peeled(peel), memory)
+        assert estimate.failure[0] == ""
+        memory = estimate.memory
+    biomass, r, k = estimate.history["ssb"][0], 2 * estimate.level("fmsy")[0], estimate.level("b0")[0]
+    assert biomass == pytest.approx(truth[:-1], rel=0.2)
+    expected = biomass + production("schaefer", biomass, r, k, None) - catch
+    assert np.append(biomass[1:], estimate.ssb) == pytest.approx(expected, rel=1e-9)
 
 
 def test_an_index_that_ignores_the_catch_is_flagged():
@@ -287,7 +308,7 @@ def test_a_replicate_does_not_depend_on_its_block(chosen):
     assert together.ssb[3] == alone.ssb[0] > 0
 
 
-@pytest.mark.parametrize(("chosen", "few"), [({}, 5), ({"process_sd": 0.1}, 12)])
+@pytest.mark.parametrize(("chosen", "few"), [({}, 5), ({"process_sd": 0.1}, 9)])
 def test_a_warm_start_finds_the_mode_with_few_evaluations(chosen, few):
     memory = SurplusProduction(**chosen).estimate(DATA.peeled(1), None).memory
     hurried, found = SurplusProduction(**chosen, max_evaluations=few), at_mode(DATA, **chosen)[2]

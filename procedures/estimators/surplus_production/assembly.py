@@ -1,23 +1,24 @@
 """From settings and a block's data to the arrays that the kernels work on."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints, dense
+from mse.arrays import Bools, Floats, Ints, Values, dense
 from mse.data import Data, latest
 from mse.distributions import TAIL, Distribution, LogUniform
 from mse.errors import InputError, unknown
 from mse.files.series import by_year
+from mse.lanes import padded
 from mse.streams import log_sd
 from procedures.demography import DemographicPrior
 from procedures.estimators.inputs import catch_without_gaps, catchability_priors, chosen, index_sds, log_indices
-from procedures.estimators.parameters import Parameter, Prior, pack
+from procedures.estimators.parameters import Parameter, Parameters, Prior, pack
 from procedures.estimators.surplus_production import layout
 from procedures.estimators.surplus_production.catchability import joint_precision, read_correlation
 from procedures.estimators.surplus_production.dynamics import surplus
-from procedures.estimators.surplus_production.search import Optima, Search, fit_block
+from procedures.estimators.surplus_production.search import ROWS, Optima, Search, fit_block
 from procedures.estimators.surplus_production.settings import (
     LEAST_SHAPE,
     MOST_SHAPE,
@@ -41,20 +42,22 @@ _PRODUCTION = {"schaefer": layout.SCHAEFER, "fletcher_schaefer": layout.FLETCHER
 _demographic = lru_cache(maxsize=8)(DemographicPrior.lognormal)  # the loop asks at every assessment
 
 
+@lru_cache(maxsize=64, typed=True)
 def _parameter(name: str, prior: Prior, low: float = 0.0, high: float = math.inf) -> Parameter:
     return Parameter(name, prior, float(prior.quantile(0.5)) if isinstance(prior, Distribution) else prior, low, high)
 
 
 @lru_cache(maxsize=8)
-def _starts(parameters: tuple[Parameter, ...]) -> tuple[Floats, Floats]:
-    """The cold starts (start, free parameter) and the grid of K, from the priors alone."""
+def _prepared(parameters: tuple[Parameter, ...]) -> tuple[Parameters, Floats, Floats]:
+    """The parameters for the kernels; and from their priors alone, cold starts (start, free) and a grid of K."""
     k, r, free = parameters[layout.K], parameters[layout.R], [p for p in parameters if not isinstance(p.prior, float)]
     rates = r.prior.quantile(np.array(R_QUANTILES)) if isinstance(r.prior, Distribution) else [r.start]
     starts = dense([[p.unbounded(rate if p is r else p.start) for p in free] for rate in rates])
     if not isinstance(k.prior, Distribution):
-        return starts, np.zeros(0)
+        return pack(parameters), starts, np.zeros(0)
     low, high = k.prior.quantile(np.array([TAIL, 1 - TAIL]))
-    return starts, dense([k.unbounded(value) for value in np.geomspace(max(low, 1e-5 * high), high, K_NODES)])
+    grid = np.geomspace(max(low, 1e-5 * high), high, K_NODES)
+    return pack(parameters), starts, dense([k.unbounded(value) for value in grid])
 
 
 def _effort(name: str, fleet: BycatchFleet, years: Ints) -> tuple[Floats, float]:
@@ -78,35 +81,45 @@ class Assembly:
             raise InputError("a surplus-production fit needs the catch and at least one index")
         for name in settings.catchability.keys() - data.indices.keys():
             raise InputError(f"catchability: {unknown('index', name, data.indices)} (false takes a prior out)")
-        catch, log_index = catch_without_gaps(data).sum(axis=2), log_indices(data, self.series)
-        self.counts = (~np.isnan(log_index)).sum(axis=2)  # (replicate, series)
+        catch, self.log_index = (
+            reduce(np.add, catch_without_gaps(data).transpose(2, 0, 1)),
+            log_indices(data, self.series),
+        )
+        seen, states = ~np.isnan(self.log_index), len(data.years) + 1
+        self.counts = seen.sum(axis=2)  # (replicate, series)
+        self.largest_catch = catch.max(axis=1, initial=0)
         self.has_no_sd: Bools = np.array([np.isnan(data.index_sd[name]).all() for name in self.series])
         self.has_no_sd &= self.counts.any(axis=0)
-        weight = np.where(self.has_no_sd[:, None], 1.0, index_sds(data, self.series) ** -2.0)
+        self.weight = np.where(self.has_no_sd[:, None], 1.0, index_sds(data, self.series) ** -2.0)  # (series, year)
+        log_index, weight = np.zeros((2, *self.counts.shape, padded(states)))
+        np.copyto(log_index[..., : states - 1], self.log_index, where=seen)
+        np.copyto(weight[..., : states - 1], self.weight, where=seen)
         effort, fleets, bycatch, fleet_parameters = self._bycatch()
-        self.parameters = [*self._stock_parameters(), *fleet_parameters]
-        states, largest = len(data.years) + 1, catch.max(axis=1, initial=0)
-        series, precision = self._catchability(np.where(np.isnan(log_index), 0.0, weight).sum(axis=2))
+        self.parameters = (*self._stock_parameters(), *fleet_parameters)
+        packed, self.starts, self.k_grid = _prepared(self.parameters)
+        series, precision = self._catchability(weight)
+        path = np.zeros((layout.FIRST_HARVEST + len(fleets), padded(states)))
+        path[layout.SIZE] = path[layout.EXPECTED] = 1.0
         self.problem = layout.Problem(
-            parameters=pack(self.parameters),
+            parameters=packed,
             production=_PRODUCTION.get(settings.production, layout.PELLA_TOMLINSON),
             process_sd=settings.process_sd,
-            carry_over=self.carry_over(data.year - len(data.years) + np.arange(states)),
-            k_unit=np.where(largest > 0, largest, 1.0) if settings.k is None else np.ones(len(catch)),
-            catch=dense(catch),
-            log_index=dense(log_index),
-            index_weight=dense(weight),
+            carry_over=self.carry_over(np.arange(data.year + 1 - states, data.year + 1)),
+            k_unit=np.where((self.largest_catch > 0) & (settings.k is None), self.largest_catch, 1.0),
+            catch=np.ascontiguousarray(catch, float),
+            log_index=log_index,
+            index_weight=weight,
             series=series,
             precision=precision,
             effort=effort,
             fleets=fleets,
             bycatch=bycatch,
             values=np.zeros((2, len(self.parameters))),
-            path=np.zeros((layout.FIRST_HARVEST + len(fleets), states)),
+            path=path,
+            response=np.zeros((len(self.parameters), padded(states))),
             levels=np.zeros((4, len(self.series))),
         )
-        self.free = [self.parameters[i] for i in self.problem.parameters.free]
-        self.size = len(self.free) + (states if settings.process_sd else 0)
+        self.size = len(packed.free) + (states if settings.process_sd else 0)
 
     def carry_over(self, years: Ints) -> Floats:
         """The correlation of each year's deviation with the one before."""
@@ -125,7 +138,7 @@ class Assembly:
             _parameter("bmsy_over_k", shape, LEAST_SHAPE, MOST_SHAPE),
         ]
 
-    def _catchability(self, weights: Floats) -> tuple[Floats, Floats]:
+    def _catchability(self, weight: Floats) -> tuple[Floats, Floats]:
         """The closed-form catchability has the prior's covariance plus its own sampling variance, 1 / weight."""
         settings, (mean, sd) = self.settings, catchability_priors(self.settings.catchability, self.series).T
         if settings.process_sd and self.has_no_sd.any():
@@ -134,17 +147,20 @@ class Assembly:
                 f"process_sd: observation and process error cannot be told apart, so state the error of '{name}', "
                 f"as in indices.{name}.cv = 0.2"
             )
-        has_prior = (sd > 0) & np.isfinite(sd)
+        series, has_prior = dense([mean, sd == 0, self.has_no_sd]).T.copy(), (sd > 0) & (sd < math.inf)
+        #: Whether each catchability is integrated over its prior (series,), and whether a prior scores it at all.
+        self.integrated = has_prior & ~self.has_no_sd & (not settings.plug_in_catchability)
+        self.scored = has_prior & (self.counts > 0)
+        if not settings.catchability and settings.catchability_correlation is None:
+            return series, np.zeros((*self.counts.shape, len(sd)))
         covariance = np.eye(len(sd))
         if settings.catchability_correlation is not None:
             names = [name for name, given in zip(self.series, has_prior, strict=True) if given]
             covariance[np.ix_(has_prior, has_prior)] = read_correlation(settings.catchability_correlation, names)
         covariance *= np.outer(np.where(has_prior, sd, 0), np.where(has_prior, sd, 0))
-        #: Whether each catchability is integrated over its prior (series,), and whether a prior scores it at all.
-        self.integrated = has_prior & ~self.has_no_sd & (not settings.plug_in_catchability)
-        self.scored = has_prior & (weights > 0)
+        weights = weight.sum(axis=2)
         added = np.divide(1.0, weights, out=np.zeros_like(weights), where=self.scored & self.integrated)
-        return dense(np.transpose([mean, sd == 0, self.has_no_sd])), joint_precision(covariance, added, self.scored)
+        return series, joint_precision(covariance, added, self.scored)
 
     def _bycatch(self) -> tuple[Floats, Floats, Floats, list[Parameter]]:
         """Observations that reach outside the data's years are left out."""
@@ -169,16 +185,18 @@ class Assembly:
         effort = dense(efforts).reshape(len(efforts), len(years))
         return effort, dense(fleets).reshape(-1, 2), dense(rows).reshape(-1, 6), parameters
 
-    def unfittable(self) -> list[str]:
+    def unfittable(self) -> Values:
         """Why each replicate's data cannot be fitted at all; empty where they can."""
         causes = np.full(len(self.counts), "", dtype=object)
-        for s in np.flatnonzero(self.has_no_sd):
-            cause = f"the index '{self.series[s]}' has too few values to estimate its error from: state its cv"
-            causes[(self.counts[:, s] > 0) & (self.counts[:, s] < LEAST_OBSERVATIONS)] = cause
-        causes[self.counts.sum(axis=1) < LEAST_OBSERVATIONS] = f"there are fewer than {LEAST_OBSERVATIONS} index values"
+        if self.counts.min() < LEAST_OBSERVATIONS:
+            for s in np.flatnonzero(self.has_no_sd):
+                cause = f"the index '{self.series[s]}' has too few values to estimate its error from: state its cv"
+                causes[(self.counts[:, s] > 0) & (self.counts[:, s] < LEAST_OBSERVATIONS)] = cause
+            cause = f"there are fewer than {LEAST_OBSERVATIONS} index values"
+            causes[self.counts.sum(axis=1) < LEAST_OBSERVATIONS] = cause
         if self.settings.k is None:
-            causes[~self.problem.catch.any(axis=1)] = "there has been no catch, so nothing tells the size of the stock"
-        return causes.tolist()
+            causes[self.largest_catch == 0] = "there has been no catch, so nothing tells the size of the stock"
+        return causes
 
     def fit(self, last: Optima | None = None, thorough: bool = False) -> Optima:
         """Every replicate's optimum, starting from the `last` ones where those converged.
@@ -186,14 +204,12 @@ class Assembly:
         A `thorough` search tries every start, and goes beyond the tolerance, to the ends of flat ridges.
         """
         settings, (count, years), size = self.settings, self.problem.catch.shape, self.size
-        starts, k_grid = _starts(tuple(self.parameters))
-        work = [
-            np.zeros(shape) for shape in [(len(starts), size), len(starts), (size, size), (7, size), (4, years + 1)]
-        ]
-        aim = settings.tolerance * (0.01 if thorough else 1)
-        search = Search(starts, k_grid, aim, settings.tolerance, settings.max_evaluations, thorough, *work)
-        shapes = [(size,), (size, size), (2,), (len(self.parameters),), (years + 1,), (years,)]
-        optima = Optima(*(np.full((count, *shape), np.nan) for shape in shapes))
+        (starts, free), aim = self.starts.shape, settings.tolerance * (0.01 if thorough else 1)
+        width = padded(years + 1)
+        work = map(np.zeros, [(starts, size), starts, (size, size), (ROWS, size), 1, width + 1, (free, width)])
+        search = Search(self.starts, self.k_grid, aim, settings.tolerance, settings.max_evaluations, thorough, *work)
+        shapes = [size, 2, len(self.parameters), years + 1, years]
+        optima = Optima(np.empty((count, size, size)), *(np.full((count, length), np.nan) for length in shapes))
         if last is None or last.x.shape[1] > size:
             fit_block(self.problem, search, np.zeros((count, 0)), np.zeros((count, 0, 0)), optima)
         else:

@@ -4,20 +4,19 @@ import math
 
 from mse.arrays import Floats
 from mse.compiled import inner, tight
+from mse.lanes import fused
 from procedures.estimators.surplus_production.layout import (
-    BY_HARVEST,
-    BY_LOG_SIZE,
-    BY_R,
-    BY_SHAPE,
-    DEVIATION,
+    BYCATCH_HARVEST,
+    EXPECTED,
     FIRST_FLEET,
     FIRST_HARVEST,
     INITIAL,
-    LOG_SIZE,
     PELLA_TOMLINSON,
     SCHAEFER,
     SHAPE,
+    SHIFT,
     SIZE,
+    SLOPE,
     K,
     Problem,
     R,
@@ -41,8 +40,8 @@ def exponent(shape: float) -> tuple[float, float]:
 
 
 @inner
-def per_capita(production: int, size: float, log_size: float, shape: float, n: float) -> tuple[float, float, float]:
-    """Production over r B, and its derivatives by `log_size` and by the curve's own parameter.
+def per_capita(production: int, size: float, shape: float, n: float) -> tuple[float, float, float]:
+    """Production over r B, and its derivatives by ln `size` and by the curve's own parameter.
 
     That parameter is `shape` on the Schaefer limb of the Fletcher-Schaefer curve, and n elsewhere.
     """
@@ -50,6 +49,7 @@ def per_capita(production: int, size: float, log_size: float, shape: float, n: f
         return 1.0 - size, -size, 0.0
     if production != PELLA_TOMLINSON and size <= shape:
         return 1.0 - 0.5 * size / shape, -0.5 * size / shape, 0.5 * size / (shape * shape)
+    log_size = math.log(size)
     power = (n - 1.0) * log_size
     if abs(power) < 1e-5:  # Fox's curve is the limit at n = 1
         rate, by_n = -log_size * (1.0 + power / 2.0 + power * power / 6.0), -log_size * log_size * (0.5 + power / 3.0)
@@ -63,51 +63,62 @@ def per_capita(production: int, size: float, log_size: float, shape: float, n: f
 
 
 @inner
-def _place(path: Floats, t: int, expected: float, states: Floats, known: int, drift: float) -> None:
-    if t < known:
-        path[SIZE, t], path[LOG_SIZE, t] = math.exp(states[t]), states[t]
-        path[DEVIATION, t] = math.log(path[SIZE, t] / (expected * drift))
-    else:
-        path[SIZE, t], path[LOG_SIZE, t], path[DEVIATION, t] = expected * drift, math.log(expected * drift), 0.0
-        if t < len(states):
-            states[t] = path[LOG_SIZE, t]
+def set_bycatch(problem: Problem) -> None:
+    """Fill in the fleets' harvest fractions at the problem's values."""
+    path, effort = problem.path, problem.effort
+    for fleet in range(len(effort)):
+        for t in range(effort.shape[1]):
+            harvest = -math.expm1(-problem.values[0, FIRST_FLEET + fleet] * effort[fleet, t])
+            path[FIRST_HARVEST + fleet, t] = harvest
+            path[BYCATCH_HARVEST, t] = harvest + (path[BYCATCH_HARVEST, t] if fleet else 0.0)
 
 
 @tight
-def grow(problem: Problem, row: int, states: Floats, known: int) -> bool:
-    """Fill the path at the problem's values. Returns False, and leaves sizes of 0, if the stock dies out.
+def grow(problem: Problem, row: int, known: int) -> int:
+    """Fill in the expected sizes and their responses. Returns how many lead up to the first that is not above 0.
 
-    The first `known` of `states` are read. Any later ones are set to where the stock goes with no deviation.
+    The path's first `known` sizes are taken as they are. Later ones have no deviation, and are 0 once the stock dies.
+    With no process error, a parameter's effect on one year `passes_on` to the next.
     """
-    values, path, catch, effort = problem.values[0], problem.path, problem.catch[row], problem.effort
+    values, path, response, catch = problem.values[0], problem.path, problem.response, problem.catch[row]
     r, shape, per_k, production = values[R], values[SHAPE], 1.0 / (values[K] * problem.k_unit[row]), problem.production
     n, n_by_shape = (2.0, 0.0) if production == SCHAEFER else exponent(shape)
-    drift, known = math.exp(-0.5 * problem.process_sd * problem.process_sd), min(known, len(states))
-    _place(path, 0, values[INITIAL], states, known, drift)
-    for t in range(len(catch)):
-        size = path[SIZE, t]
-        rate, by_log_size, by_shape = per_capita(production, size, path[LOG_SIZE, t], shape, n)
-        if production == PELLA_TOMLINSON or size > shape:
-            by_shape *= n_by_shape
-        harvest = catch[t] * per_k / size
-        growth = 1.0 + r * rate - harvest
-        for fleet in range(len(effort)):
-            path[FIRST_HARVEST + fleet, t] = -math.expm1(-values[FIRST_FLEET + fleet] * effort[fleet, t])
-            growth -= path[FIRST_HARVEST + fleet, t]
-        if not growth > 0.0:
-            for later in range(t + 1, len(catch) + 1):
-                path[SIZE, later] = math.exp(states[later]) if later < known else 0.0
-                path[DEVIATION, later] = 0.0
-                for fleet in range(len(effort) if later < len(catch) else 0):
-                    path[FIRST_HARVEST + fleet, later] = -math.expm1(
-                        -values[FIRST_FLEET + fleet] * effort[fleet, later]
-                    )
-            return False
-        inverse = 1.0 / growth
-        path[BY_LOG_SIZE, t], path[BY_HARVEST, t] = (r * by_log_size + harvest) * inverse, -inverse
-        path[BY_R, t], path[BY_SHAPE, t] = rate * inverse, r * by_shape * inverse
-        _place(path, t + 1, size * growth, states, known, drift)
-    return True
+    drift, passes_on = math.exp(-0.5 * problem.process_sd * problem.process_sd), problem.process_sd == 0.0
+    log_k_by_k, states = 1.0 / values[K], len(catch) + 1
+    expected, by_initial, alive = values[INITIAL], 1.0, states
+    slope = shift = by_k = by_r = by_shape = 0.0
+    for t in range(states):
+        if not expected > 0.0:
+            alive = min(alive, t)
+            if t >= known:
+                for later in range(t, states):
+                    path[SIZE, later] = 0.0
+                break
+        if t < known:
+            size = path[SIZE, t]
+            shift = fused(slope, shift, expected - size)
+        else:
+            size = expected if passes_on else expected * drift
+        path[SIZE, t], path[EXPECTED, t], path[SLOPE, t], path[SHIFT, t] = size, expected, slope, shift
+        response[K, t], response[R, t], response[INITIAL, t], response[SHAPE, t] = by_k, by_r, by_initial, by_shape
+        if t == len(catch):
+            break
+        rate, rate_by_log_size, rate_by_shape = per_capita(production, size, shape, n)
+        left, taken = 1.0 - path[BYCATCH_HARVEST, t], catch[t] * per_k
+        expected, slope = fused(r * size, rate, size * left - taken), left + r * (rate + rate_by_log_size)
+        carried = slope if passes_on else 0.0
+        by_k, by_r = fused(carried, by_k, taken * log_k_by_k), fused(carried, by_r, size * rate)
+        by_initial *= carried
+        if production != SCHAEFER:
+            own = n_by_shape if production == PELLA_TOMLINSON or size > shape else 1.0
+            by_shape = carried * by_shape + r * size * rate_by_shape * own
+    for fleet in range(len(problem.effort)):
+        by_fleet = 0.0
+        for t in range(len(catch)):
+            caught = path[SIZE, t] * (1.0 - path[FIRST_HARVEST + fleet, t]) * problem.effort[fleet, t]
+            by_fleet = (path[SLOPE, t + 1] * by_fleet if passes_on else 0.0) - caught
+            response[FIRST_FLEET + fleet, t + 1] = by_fleet
+    return alive
 
 
 @tight
@@ -117,4 +128,4 @@ def surplus(production: int, r: Floats, shape: Floats, size: Floats, out: Floats
         out[i] = 0.0
         if size[i] > 0.0:
             n = 2.0 if production == SCHAEFER else exponent(shape[i])[0]
-            out[i] = r[i] * size[i] * per_capita(production, size[i], math.log(size[i]), shape[i], n)[0]
+            out[i] = r[i] * size[i] * per_capita(production, size[i], shape[i], n)[0]

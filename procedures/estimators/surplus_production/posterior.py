@@ -23,30 +23,35 @@ LEAST_YEARS = 5
 #: Draws around the mode can be impossible. Up to this share of them are projected as collapsed stocks.
 MOST_DEAD = 0.01
 
+NOT_CONVERGED = "the fit did not converge"
+
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 def failures(assembly: Assembly, optima: Optima) -> Values:
     """Why each replicate's fit cannot be used; empty where it can."""
-    failure = np.full(len(optima.x), "", dtype=object)
-    failure[assembly.is_unbounded(optima.values)] = "the data do not bound the size of the stock"
-    failure[~(optima.outcome[:, 1] <= assembly.settings.tolerance)] = "the fit did not converge"
-    failure[~np.isfinite(optima.outcome[:, 0])] = "from every start the stock dies out or a bycatch passes its cap"
-    unfittable = np.array(assembly.unfittable(), dtype=object)
-    return np.where(unfittable == "", failure, unfittable)
+    failure, (value, gradient) = assembly.unfittable(), optima.outcome.T
+    for cause, rows in (
+        ("from every start the stock dies out or a bycatch passes its cap", ~np.isfinite(value)),
+        (NOT_CONVERGED, ~(gradient <= assembly.settings.tolerance)),
+        ("the data do not bound the size of the stock", assembly.is_unbounded(optima.values)),
+    ):
+        if rows.any():
+            failure[rows & (failure == "")] = cause
+    return failure
 
 
 def _objective(problem: layout.Problem, x: Floats, gradient: Floats) -> float:
-    return evaluate(problem, 0, dense(x), gradient, len(x))
+    return evaluate(problem, 0, dense(x), gradient, len(x) - len(problem.parameters.free))
 
 
 def _log_constant(assembly: Assembly) -> float:
     """What the objective leaves out of the density of the log indices, the bycatches and the states."""
-    problem, seen = assembly.problem, ~np.isnan(assembly.problem.log_index[0])
-    total = (0.5 * np.log(problem.index_weight[seen]) - _LOG_ROOT_TWO_PI).sum()
+    problem, seen = assembly.problem, ~np.isnan(assembly.log_index[0])
+    total = (0.5 * np.log(assembly.weight[seen]) - _LOG_ROOT_TWO_PI).sum()
     # A catchability that is integrated out leaves the width of its likelihood, and then its prior's own constant.
     free = seen.any(axis=1) & (problem.series[:, layout.IS_FIXED] == 0) & ~assembly.has_no_sd
-    total += (_LOG_ROOT_TWO_PI - 0.5 * np.log((problem.index_weight * seen).sum(axis=1)[free])).sum()
+    total += (_LOG_ROOT_TWO_PI - 0.5 * np.log(problem.index_weight[0].sum(axis=1)[free])).sum()
     scored = assembly.scored[0]
     total += 0.5 * np.linalg.slogdet(problem.precision[0][np.ix_(scored, scored)])[1] - scored.sum() * _LOG_ROOT_TWO_PI
     for observed, spread, lognormal in problem.bycatch[:, [layout.OBSERVED, layout.SPREAD, layout.IS_LOGNORMAL]]:
@@ -72,7 +77,11 @@ class SurplusProductionPosterior(CompiledPosterior):
     def mode(self) -> Mode:
         optima = self.assembly.fit(thorough=True)
         value, gradient = optima.outcome[0].tolist()
-        return Mode(optima.x[0], value, gradient, str(failures(self.assembly, optima)[0]))
+        failure = str(failures(self.assembly, optima)[0])
+        # On the thinnest ridges a search can hold a path that rounding keeps its parameters alone from giving back.
+        if not failure and not self.objective(optima.x[0])[0] < value + 1e-3:
+            failure = NOT_CONVERGED
+        return Mode(optima.x[0], value, gradient, failure)
 
     def log_densities(self, points: Floats) -> Floats:
         out = np.empty(len(points))
@@ -91,13 +100,17 @@ class SurplusProductionPosterior(CompiledPosterior):
                 flagged.append(name)
         return list(dict.fromkeys(flagged))
 
+    @property
+    def _path(self) -> Floats:
+        return self.problem.path[:, : len(self.problem.carry_over)]
+
     def _history(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """Run the model: biomass (state,), each fleet's bycatch (fleet, year), and the whole catch (year,)."""
         problem = self.problem
         problem.levels.fill(np.nan)  # as they stay if the stock dies out
         self.objective(x)
-        biomass = problem.path[layout.SIZE] * problem.values[0, layout.K] * problem.k_unit[0]
-        bycatch = problem.path[layout.FIRST_HARVEST :, :-1] * biomass[:-1]
+        biomass = self._path[layout.SIZE] * problem.values[0, layout.K] * problem.k_unit[0]
+        bycatch = self._path[layout.FIRST_HARVEST :, :-1] * biomass[:-1]
         return biomass, bycatch, problem.catch[0] + bycatch.sum(axis=0)
 
     def _catchabilities(self) -> Floats:
@@ -126,16 +139,16 @@ class SurplusProductionPosterior(CompiledPosterior):
         series = {"biomass": biomass, "depletion": biomass / k, "f": f}
         series |= {f"catch_{name}": taken for name, taken in zip(assembly.settings.bycatch, bycatch, strict=True)}
         if assembly.settings.process_sd:
-            series["process_multiplier"] = np.exp(self.problem.path[layout.DEVIATION] - self.problem.process_sd**2 / 2)
+            series["process_multiplier"] = np.exp(self._path[layout.DEVIATION] - self.problem.process_sd**2 / 2)
         return Snapshot(quantities, series)
 
     def fits(self, x: Floats) -> list[Fitted]:
         assembly, problem, biomass, fits = self.assembly, self.problem, self._history(x)[0][:-1], []
         for s, (name, catchability) in enumerate(zip(assembly.series, self._catchabilities(), strict=True)):
             if assembly.counts[0, s]:
-                observed = np.exp(problem.log_index[0, s])
+                observed = np.exp(assembly.log_index[0, s])
                 predicted = np.where(np.isnan(observed), np.nan, catchability * biomass)
-                sd = problem.levels[layout.RESIDUAL_SD, s] if assembly.has_no_sd[s] else problem.index_weight[s] ** -0.5
+                sd = problem.levels[layout.RESIDUAL_SD, s] if assembly.has_no_sd[s] else assembly.weight[s] ** -0.5
                 fits.append(Fitted(name, assembly.data.years, observed, predicted, np.log(observed / predicted) / sd))
         return fits
 
@@ -160,7 +173,7 @@ class SurplusProductionPosterior(CompiledPosterior):
         rows = []
         for x in points:
             biomass, _, caught = self._history(x)
-            rows.append((self.problem.values[0].copy(), biomass, caught, self.problem.path[layout.DEVIATION, -1]))
+            rows.append((self.problem.values[0].copy(), biomass, caught, self._path[layout.DEVIATION, -1]))
         values, biomass, caught, deviation = map(np.array, zip(*rows, strict=True))
         if (dead := int((biomass[:, -1] == 0).sum())) > max(MOST_DEAD * len(points), 2):
             raise InputError(

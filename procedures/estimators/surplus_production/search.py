@@ -4,14 +4,13 @@ import math
 from typing import NamedTuple
 
 from mse.arrays import Floats
-from mse.compiled import inner, tight
+from mse.compiled import inner, template, tight
 from procedures.estimators.optimise import minimise
-from procedures.estimators.surplus_production.layout import BY_LOG_SIZE, FIRST_HARVEST, LOG_SIZE, SIZE, Problem
+from procedures.estimators.parameters import Parameters
+from procedures.estimators.surplus_production.curvature import extend, gauss_newton
+from procedures.estimators.surplus_production.layout import BYCATCH_HARVEST, LOG_SIZE, SIZE, Problem
 from procedures.estimators.surplus_production.objective import evaluate
-from procedures.estimators.surplus_production.ridge import BY_LOG_K, SOLVED, pin_gradient, respond, solve_k
-
-#: The variance of each parameter, on its unbounded scale, that a search starts by assuming.
-START_VARIANCE = 0.01
+from procedures.estimators.surplus_production.ridge import find_pin, keep_solved, pin_gradient, solve_k
 
 #: Beyond this the scale of a bounded parameter is too flat for a search to come back, so it resumes from here.
 FURTHEST = 9.0
@@ -22,8 +21,14 @@ HALVINGS = 24
 #: Beyond this, a bounded parameter is within 5% of its upper bound.
 NEAR_TOP = 3.0
 
-#: A search is on a ridge where some year's ln B moves this many times as far as ln K. It looks every `LEG` evaluations.
-RIDGE_SENSITIVITY, LEG = 100.0, 40
+#: With no process error, a search looks for a ridge and renews its curvature after this many evaluations.
+LEG = 20
+
+#: Rows of `Search.room` after the minimiser's: the point that is moved, and the last one evaluated with its gradient.
+POINT, X, LAST_POINT, LAST_GRADIENT, ROWS = range(5, 10)
+
+#: The problem, the replicate, the pin, and the `room`, `solved` and `last_value` of a search.
+Task = tuple[Problem, int, int, Floats, Floats, Floats]
 
 
 class Search(NamedTuple):
@@ -38,15 +43,17 @@ class Search(NamedTuple):
     candidates: Floats  # (start, x)
     scores: Floats  # (start,)
     curvature: Floats  # (x, x)
-    room: Floats  # (7, x)
-    trail: Floats  # (4, state)
+    room: Floats  # (ROWS, x)
+    last_value: Floats  # (1,): the objective at the last point
+    solved: Floats  # (padded state + 1,): the last sizes found on a ridge, and their K
+    slopes: Floats  # (free parameter, padded state)
 
 
 class Optima(NamedTuple):
     """Where a block's searches ended."""
 
+    inverse_hessian: Floats  # (replicate, x, x), set only where the objective is finite
     x: Floats  # (replicate, x)
-    inverse_hessian: Floats  # (replicate, x, x)
     outcome: Floats  # (replicate, 2): the objective, and the gradient's largest element
     values: Floats  # (replicate, parameter)
     size: Floats  # (replicate, state): B/K
@@ -54,65 +61,62 @@ class Optima(NamedTuple):
 
 
 @tight
-def _objective(task: tuple[Problem, int, int, Floats, Floats], point: Floats, gradient: Floats) -> float:
-    """At `x` itself if the pin is 0, and otherwise with the size at the pin in the place of K."""
-    problem, row, pin, x, trail = task
-    for i in range(1 if pin else 0, len(x)):
-        x[i] = point[i]
-    if pin and not solve_k(problem, row, pin, point[0], x, trail):
-        return math.inf
-    value = evaluate(problem, row, x, gradient, len(x))
+def _objective(task: Task, point: Floats, gradient: Floats) -> float:
+    """At `point` itself if the pin is 0, and otherwise with the size at the pin in the place of K.
+
+    The problem and `X` are left at that point. Nothing is worked out again if it is the last one.
+    """
+    problem, row, pin, room, solved, last_value = task
+    x, moved = room[X], False
+    for i in range(len(point)):
+        if point[i] != room[LAST_POINT, i]:
+            moved = True
+            break
+    if moved:
+        for i in range(len(point)):
+            x[i] = room[LAST_POINT, i] = point[i]
+        known = len(problem.carry_over) if pin else len(x) - len(problem.parameters.free)
+        is_possible = not pin or solve_k(problem, row, pin, x, solved)
+        last_value[0] = evaluate(problem, row, x, room[LAST_GRADIENT], known) if is_possible else math.inf
+    for i in range(len(point)):
+        gradient[i] = room[LAST_GRADIENT, i]
     if pin:
-        pin_gradient(problem, row, pin, gradient)
-    return value
+        pin_gradient(problem, pin, gradient)
+    return last_value[0]
 
 
-@inner
-def _extend(old: Floats, kept: int, free: int, sd: float, path: Floats, new: Floats) -> None:
-    """An inverse Hessian that keeps `kept` rows of `old`, and lets each further state follow from the one before."""
-    for i in range(len(new)):
-        if i < kept:
-            for j in range(kept):
-                new[i, j] = old[i, j]
-            continue
-        slope = min(max(1.0 + path[BY_LOG_SIZE, i - free - 1], 0.0), 1.0) if i > free else 0.0
-        for j in range(i):
-            new[i, j] = new[j, i] = slope * new[i - 1, j] if i > free else 0.0
-        new[i, i] = START_VARIANCE if i < free else sd * sd + (slope * new[i, i - 1] if i > free else 0.0)
+@template
+def _descend(problem: Problem, row: int, search: Search, carried: Floats, curvature: Floats) -> tuple[float, float]:
+    """Minimise from `X`, where the problem was last evaluated. Returns the value and the largest gradient.
 
-
-@tight
-def _descend(problem: Problem, row: int, search: Search, x: Floats, inverse_hessian: Floats) -> tuple[float, float]:
-    """Minimise from `x`, where the problem was last evaluated. Returns the value and the largest gradient.
-
+    A state-space search starts from the `carried` rows of an inverse Hessian, and leaves its own in `curvature`.
     With no process error it goes in legs, and follows the ridge in each leg that starts on one.
     """
-    can_pin, trail, point = problem.process_sd == 0.0 and len(search.k_grid) > 0, search.trail, search.room[5]
+    room, x, point, in_legs = search.room, search.room[X], search.room[POINT], problem.process_sd == 0.0
     value, gradient, left = math.inf, math.inf, search.most_evaluations
     while left > 0:
-        pin = respond(problem, row, trail) if can_pin else 0
+        pin = find_pin(problem) if in_legs and len(search.k_grid) else 0
         for i in range(len(x)):
-            point[i] = x[i]
-        if trail[BY_LOG_K, pin] < RIDGE_SENSITIVITY:
-            pin = 0
+            point[i] = room[LAST_POINT, i] = x[i]
         if pin:
-            for t in range(trail.shape[1]):
-                trail[SOLVED, t] = problem.path[LOG_SIZE, t]
-            point[0] = trail[SOLVED, pin]
-            _extend(inverse_hessian, 0, len(x), 0.0, problem.path, inverse_hessian)
-        task, before, most = (problem, row, pin, x, trail), value, min(left, LEG) if can_pin else left
-        value, gradient, used = minimise(_objective, task, point, inverse_hessian, search.aim, most, search.room)
-        if not math.isfinite(_objective(task, point, search.room[0])):  # leaves x and the problem at the point
-            return math.inf, math.inf
-        if pin or (used < most and gradient > search.aim):
-            _extend(inverse_hessian, 0, search.starts.shape[1], problem.process_sd, problem.path, inverse_hessian)
+            point[0] = room[LAST_POINT, 0] = problem.path[LOG_SIZE, pin]
+            keep_solved(problem, search.solved)
+        if in_legs:
+            gauss_newton(problem, row, pin, x, room[LAST_GRADIENT], search.slopes, room, curvature)
+        else:
+            extend(problem, row, carried if value == math.inf else carried[:0], curvature)
+        task, before = (problem, row, pin, room, search.solved, search.last_value), value
+        most = min(left, LEG) if in_legs else left
+        value, gradient, used = minimise(_objective, task, point, curvature, search.aim, most, room)
         left -= used
+        if not math.isfinite(_objective(task, point, room[0])):
+            value = gradient = math.inf
         if gradient <= search.aim or not value < before - 1e-9:
             break
     return value, gradient
 
 
-@inner
+@template
 def _scan(problem: Problem, row: int, search: Search) -> None:
     """Give each start its best K, with no deviations.
 
@@ -133,7 +137,7 @@ def _scan(problem: Problem, row: int, search: Search) -> None:
                 continue
             elif last:
                 x[0] = best_k
-            value = search.scores[start] = evaluate(problem, row, x, search.room[0], known)
+            value = search.scores[start] = evaluate(problem, row, x, search.room[LAST_GRADIENT], known)
             if node < last and x[0] < survives:
                 dies, survives = (dies, x[0]) if value < math.inf else (x[0], survives)
             if node < last and value < best:
@@ -141,52 +145,51 @@ def _scan(problem: Problem, row: int, search: Search) -> None:
 
 
 @inner
-def _resume(problem: Problem, row: int, search: Search, last: Floats, curvature: Floats, x: Floats) -> bool:
-    """Start at the `last` optimum, with K raised if the new catches would have emptied that stock."""
-    free, kept, step = search.starts.shape[1], len(last), 1e-4
+def _resume(parameters: Parameters, last: Floats, x: Floats) -> bool:
+    """Put `x` at the `last` optimum. Returns False if it had to be moved, so that its curvature no longer holds."""
+    unmoved = True
     for i in range(len(last)):
         x[i] = last[i]
-        if i < free and math.isfinite(problem.parameters.bounds[i, 1]) and abs(x[i]) > FURTHEST:
-            x[i], kept = math.copysign(FURTHEST, x[i]), 0
-    while not math.isfinite(evaluate(problem, row, x, search.room[0], len(last) - free)):
-        if step > 1.0 or len(search.k_grid) == 0:
-            return False
-        x[0], step = x[0] + step, 3.0 * step
-    _extend(curvature, kept, free, problem.process_sd, problem.path, search.curvature)
-    return True
+        if i < len(parameters.free) and math.isfinite(parameters.bounds[i, 1]) and abs(x[i]) > FURTHEST:
+            x[i], unmoved = math.copysign(FURTHEST, x[i]), False
+    return unmoved
 
 
 @inner
-def _next_start(problem: Problem, row: int, search: Search, x: Floats) -> bool:
-    """Start at the best of the candidates that are left, if there is one."""
+def _next_start(candidates: Floats, scores: Floats, x: Floats) -> bool:
+    """Put `x` at the best of the candidates that are left, if there is one."""
     start, lowest = 0, math.inf
-    for other in range(len(search.scores)):
-        if search.scores[other] < lowest:
-            start, lowest = other, search.scores[other]
-    if lowest == math.inf:
-        return False
-    search.scores[start] = math.inf
+    for other in range(len(scores)):
+        if scores[other] < lowest:
+            start, lowest = other, scores[other]
+    scores[start] = math.inf
     for i in range(len(x)):
-        x[i] = search.candidates[start, i]
-    evaluate(problem, row, x, search.room[0], len(x))
-    _extend(search.curvature, 0, search.starts.shape[1], problem.process_sd, problem.path, search.curvature)
-    return True
+        x[i] = candidates[start, i]
+    return lowest < math.inf
+
+
+@template
+def _begin(problem: Problem, row: int, search: Search, known: int) -> bool:
+    """Evaluate at `X`, with K raised if new catches would have emptied that stock. Returns False if nothing helps."""
+    x, step = search.room[X], 1e-4
+    while True:
+        search.last_value[0] = evaluate(problem, row, x, search.room[LAST_GRADIENT], known)
+        if math.isfinite(search.last_value[0]) or step > 1.0 or len(search.k_grid) == 0:
+            break
+        x[0], step = x[0] + step, 3.0 * step
+    return math.isfinite(search.last_value[0])
 
 
 @inner
-def _keep(problem: Problem, row: int, x: Floats, inverse_hessian: Floats, optima: Optima) -> None:
+def _keep(problem: Problem, row: int, x: Floats, optima: Optima) -> None:
     for i in range(len(x)):
         optima.x[row, i] = x[i]
-        for j in range(len(x)):
-            optima.inverse_hessian[row, i, j] = inverse_hessian[i, j]
     for i in range(problem.values.shape[1]):
         optima.values[row, i] = problem.values[0, i]
-    for t in range(problem.path.shape[1]):
+    for t in range(optima.size.shape[1]):
         optima.size[row, t] = problem.path[SIZE, t]
     for t in range(problem.effort.shape[1]):
-        optima.bycatch_harvest[row, t] = 0.0
-        for fleet in range(len(problem.effort)):
-            optima.bycatch_harvest[row, t] += problem.path[FIRST_HARVEST + fleet, t]
+        optima.bycatch_harvest[row, t] = problem.path[BYCATCH_HARVEST, t]
 
 
 @tight
@@ -195,26 +198,35 @@ def fit_block(problem: Problem, search: Search, last_x: Floats, last_curvature: 
 
     A replicate starts cold if its row of `last_x` is empty or NaN, or if the warm search fails.
     """
-    x, bounds = search.room[6], problem.parameters.bounds
+    x, bounds = search.room[X], problem.parameters.bounds
     for row in range(len(optima.x)):
         best, had_converged = math.inf, False
         optima.outcome[row, 0] = optima.outcome[row, 1] = math.inf
         for attempt in range(len(search.starts) + 1):
             if attempt == 0:
-                is_warm = last_x.shape[1] > 0 and not math.isnan(last_x[row, 0])
-                if not (is_warm and _resume(problem, row, search, last_x[row], last_curvature[row], x)):
+                if last_x.shape[1] == 0 or math.isnan(last_x[row, 0]):
                     continue
+                start = last_x[row]
+                carried = last_curvature[row, : len(start) if _resume(problem.parameters, start, x) else 0]
             else:
                 if attempt == 1:
                     _scan(problem, row, search)
-                if not _next_start(problem, row, search, x):
+                if not _next_start(search.candidates, search.scores, x):
                     break
-            value, gradient = _descend(problem, row, search, x, search.curvature)
+                start, carried = x, search.curvature[:0]
+            if not _begin(problem, row, search, len(start) - search.starts.shape[1]):
+                continue
+            is_spare = best < math.inf  # until then there is nothing to lose, and a copy is saved
+            curvature = search.curvature if is_spare else optima.inverse_hessian[row]
+            value, gradient = _descend(problem, row, search, carried, curvature)
             converged = gradient <= search.tolerance
             if value < best if converged == had_converged else converged:
                 best, had_converged = value, converged
                 optima.outcome[row, 0], optima.outcome[row, 1] = value, gradient
-                _keep(problem, row, x, search.curvature, optima)
+                _keep(problem, row, x, optima)
+                for i in range(len(x) if is_spare else 0):
+                    for j in range(len(x)):
+                        optima.inverse_hessian[row, i, j] = curvature[i, j]
             at_top = False  # where a warm search can stay for ever, though a better optimum has appeared
             for i in range(len(bounds)):
                 at_top |= x[i] > NEAR_TOP and math.isfinite(bounds[i, 1])

@@ -1,7 +1,6 @@
 """What a user can say about a surplus-production fit."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, PositiveFloat, model_validator
@@ -9,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PositiveFloat, mode
 from mse.distributions import Distribution, Range, plain_number
 from mse.errors import InputError
 from mse.files.series import FileColumn
-from mse.files.tables import Table, read_table
+from mse.files.tables import Table, is_table, read_table
 from mse.settings import Name, Settings, Span, Year
 from procedures.demography import DemographicPrior
 from procedures.estimators.parameters import Prior, read_prior
@@ -37,11 +36,11 @@ def _cap(value: Any) -> float | None:
 
 
 def _table_or_none(value: Any) -> Table | None:
-    if isinstance(value, str | Path):
-        return read_table(value)
-    if not (value is None or value is False or isinstance(value, Table)):
+    if is_table(value):
+        return value if isinstance(value, Table) else read_table(value)
+    if not (value is None or value is False):
         raise InputError(f"expected the name of a CSV file, or false, not {value!r:.60}")
-    return None if value is False else value
+    return None
 
 
 def _shape_prior(value: Any) -> Prior:
@@ -62,7 +61,7 @@ class BycatchFleet(Settings):
     Left out, the prior makes catchability times the latest effort exponential with a mean of 1.
     """
 
-    effort: Annotated[FileColumn, BeforeValidator(lambda v: {"file": v} if isinstance(v, str | Path) else v)]
+    effort: Annotated[FileColumn, BeforeValidator(lambda v: {"file": v} if is_table(v) else v)]
     catchability: PositivePrior | None = None
     observations: tuple[BycatchObservation, ...] = ()
     likelihood: Literal["normal", "lognormal"] = "normal"
