@@ -5,22 +5,28 @@ A kernel must reach other kernels and constants by `from ... import`, which is h
 """
 
 import hashlib
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import is_jitted
-from platformdirs import user_cache_path
+
+from mse.compiled_cache import cache_root, keep_compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def _is_for_kernels(function: FunctionType) -> bool:
+    """Whether a plain function is from a module that extends Numba, so that kernels may have its code in them."""
+    extends = any(str(getattr(v, "__module__", "")).startswith("numba.") for v in function.__globals__.values())
+    return extends and function.__module__ != __name__
 
 
 @cache
@@ -31,28 +37,18 @@ def _fingerprint(module_name: str) -> str:
     for name, value in sorted(names.items()):
         if is_jitted(value) and value.py_func.__module__ != module_name:
             digest.update(_fingerprint(value.py_func.__module__).encode())
+        elif isinstance(value, FunctionType) and value.__module__.startswith("mse.") and _is_for_kernels(value):
+            digest.update(Path(value.__code__.co_filename).read_bytes())
         elif isinstance(value, int | float):
             digest.update(f"{name}={value}".encode())
     return digest.hexdigest()[:16]
 
 
-def _cache_folder(module_name: str) -> Path:
-    """Numba misses a change to a kernel in another file, so the folder is named after all that a module uses."""
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("fishmse", appauthor=False)
-    return Path(root) / _fingerprint(module_name)
-
-
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(function.__module__))
-    try:
-        if hasattr(compiled, "enable_caching"):  # a plain function under NUMBA_DISABLE_JIT
-            compiled.enable_caching()
-    except RuntimeError:  # nowhere to write: each process compiles for itself
-        pass
-    finally:
-        numba.config.CACHE_DIR = before
+    if is_jitted(compiled):  # a plain function under NUMBA_DISABLE_JIT
+        # Numba misses a change to a kernel in another file, so the folder is named after all that a module uses.
+        keep_compiled(compiled, _fingerprint(function.__module__), _announce)
     return cast(Function, compiled)
 
 
@@ -76,20 +72,27 @@ def template(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
+_listeners: list[Callable[[], None]] = []
+
+
+def _announce() -> None:
+    if _listeners:
+        _listeners[0]()
+
+
 @contextmanager
 def announce_compilation(say: Callable[[str], None]) -> Iterator[None]:
-    """Call `say` once if anything has to be compiled."""
+    """Call `say` once if any of our kernels has to be compiled, here or by a process that this one waits for."""
 
-    class Listener(event.Listener):
-        said = False
+    @cache
+    def once() -> None:
+        if cache_root() is None:
+            say("Compiling the numerical code. It cannot be kept: set NUMBA_CACHE_DIR to a folder that you can write.")
+        else:
+            say("Compiling the numerical code. This happens once, and takes about a minute.")
 
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                say("Compiling the numerical code. This happens once, and takes about a minute.")
-
-        def on_end(self, _: Any) -> None:
-            return None
-
-    with event.install_listener("numba:compile", Listener()):
+    _listeners.append(once)
+    try:
         yield
+    finally:
+        _listeners.remove(once)
