@@ -1,11 +1,14 @@
 """Users' own functions and classes: loading them from "file.py:name", and checking their settings."""
 
 import hashlib
+import importlib
 import inspect
 import sys
 import traceback
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from importlib.util import cache_from_source
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from mse.errors import InputError, unknown
 from mse.files.text import locate, read_text
+
+OUR_PACKAGES = ("mse", "operating_models", "procedures", "scenarios")
 
 _PREFIX = "mse_plugin_"
 _SIMPLE = {simple.__name__: simple for simple in (bool, int, float, str)}
@@ -24,15 +29,65 @@ def is_reference(kind: object) -> bool:
     return isinstance(kind, str) and (":" in kind or kind.endswith(".py"))
 
 
+#: The folders of the plug-ins loaded so far, which are on the import path because of them.
+_folders: set[str] = set()
+
+#: The modules that were imported from those folders, each with its file and what that held.
+_neighbours: dict[str, tuple[Path, bytes]] = {}
+
+
+def is_plugin(module: str) -> bool:
+    """Whether a module was loaded from a "file.py:name"."""
+    return module.startswith(_PREFIX)
+
+
+def forget() -> None:
+    """Have each plug-in's file run afresh when it is next named, without what it read or remembered before."""
+    for name in list(filter(is_plugin, sys.modules)):
+        del sys.modules[name]
+
+
+def _enter(folder: Path) -> None:
+    """Let a plug-in import its neighbours, as they are now, and not their namesakes beside an earlier plug-in."""
+    if str(folder) in _folders or str(folder) not in sys.path:
+        _folders.add(str(folder))
+        earlier = [each for each in sys.path if each in _folders and each != str(folder)]
+        sys.path[:] = [*(each for each in sys.path if each not in _folders), str(folder), *earlier]  # hiding nothing
+
+    def is_stale(name: str, file: Path, content: bytes) -> bool:
+        top = name.partition(".")[0]
+        has_namesake = (folder / f"{top}.py").is_file() or (folder / top / "__init__.py").is_file()
+        return (has_namesake and not file.is_relative_to(folder)) or not file.is_file() or file.read_bytes() != content
+
+    if any(is_stale(name, *source) for name, source in _neighbours.items()):
+        for file, _ in _neighbours.values():  # Python misses an edit that leaves the size and the second as they were
+            with suppress(OSError):
+                Path(cache_from_source(str(file))).unlink()
+        for name in _neighbours:
+            sys.modules.pop(name, None)
+        _neighbours.clear()
+        forget()
+    importlib.invalidate_caches()
+
+
+def note_neighbours(modules: Iterable[str]) -> None:
+    """Remember those of the modules that were imported from beside a plug-in, so that an edit to them is noticed."""
+    for name in modules:
+        file = Path(getattr(sys.modules.get(name), "__file__", None) or "")
+        depth = name.count(".") + (file.name == "__init__.py")
+        if file.suffix == ".py" and not is_plugin(name) and any(str(up) in _folders for up in file.parents[depth:][:1]):
+            _neighbours.setdefault(name, (file, file.read_bytes()))
+
+
 def _load_module(path: Path) -> types.ModuleType:
     """Run the file under a name made from its text, so that it can be called anything, `procedures.py` too."""
     source = read_text(path)
     name = _PREFIX + hashlib.sha256(source.encode()).hexdigest()[:16]
+    _enter(path.parent)
     known = sys.modules.get(name)
     if known is not None and known.__file__ == str(path):
         return known
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # last, so that its neighbours can be imported but hide nothing
+    before = set(sys.modules)
     module = sys.modules[name] = types.ModuleType(name)
     module.__file__ = str(path)
     try:
@@ -42,6 +97,8 @@ def _load_module(path: Path) -> types.ModuleType:
         lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
         line = lines[-1] if lines else getattr(error, "lineno", 1)
         raise InputError(f"{path.name}, line {line}: {type(error).__name__}: {error}") from None
+    finally:
+        note_neighbours(set(sys.modules) - before)
     cloudpickle.register_pickle_by_value(module)
     return module
 
@@ -90,7 +147,7 @@ def describe_code(code: Any) -> str:
     module = str(named.__module__)
     if module.partition(".")[0] in ("mse", "operating_models", "procedures"):
         return str(named.__qualname__)
-    if module.startswith(_PREFIX) and named is code:
+    if is_plugin(module) and named is code:
         return f"{named.__qualname__} ({module.removeprefix(_PREFIX)})"
     try:
         source = inspect.getsource(named)

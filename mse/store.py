@@ -177,7 +177,6 @@ def read_block(
 
 
 def write_table(path: Path, table: pa.Table) -> None:
-    path.parent.mkdir(exist_ok=True)
     staging.write_bytes(path, encode(table))
 
 

@@ -11,13 +11,15 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from mse import registry
+from mse import plugins, registry, store
+from mse.checks import check_study
 from mse.errors import InputError
 from mse.files.tables import Table, TableSource, read_table
 from mse.files.toml import merge
 from mse.fitting.result import FitResult
 from mse.result import Result
 from mse.settings import explain
+from mse.storing.identity import identify
 from mse.study import Study, read_study
 
 Changes = Mapping[str, Any] | None
@@ -63,6 +65,17 @@ def built_study(source: Study | str | Path, changes: Mapping[str, Any]) -> Study
 def fit_data(source: TableSource) -> Path | Table:
     """The file or bundled fit of that name, or the table in a DataFrame."""
     return registry.resolve(source, "fit") if isinstance(source, str | Path) else read_table(source)
+
+
+def identified_study(source: Study | str | Path, changes: Mapping[str, Any]) -> tuple[Study, dict[str, Any]]:
+    """The study as its files are now, checked, and the manifest of a run of it."""
+    if not isinstance(source, Study):
+        plugins.forget()
+    study = built_study(source, changes)
+    with about(source):
+        manifest = store.new_manifest(study, [])
+        manifest |= identify(study, manifest)  # before any of the user's code runs, and changes what it holds
+        return study, manifest | {"caveats": check_study(study)}
 
 
 def folder_for(out: str | Path | None) -> Path:

@@ -1,20 +1,29 @@
 """The commands that simulate a study."""
 
-from contextlib import nullcontext
+import errno
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import pyarrow as pa
-
-from mse import store
-from mse.api.common import Changes, about, built_study, check_jobs, finished, folder_for, say, with_given
-from mse.checks import check_study
+from mse import extras, store
+from mse.api.common import Changes, check_jobs, finished, folder_for, identified_study, say, with_given
+from mse.blocks import Block, simulate
 from mse.compiled import announce_compilation
-from mse.files.output import write_csv
-from mse.metrics.scoring import difference_table, performance_table
 from mse.progress import progress_bar
-from mse.result import Result, doubts_about_truth, scores_of
-from mse.runner import run_blocks
+from mse.result import Result
+from mse.runner import run_batches
+from mse.running import StoppedError
+from mse.running.threads import one_thread
+from mse.storing import staging
+from mse.storing.identity import Series
+from mse.storing.saved import Piece, SavedBlocks, save
+from mse.storing.summary import summarise
 from mse.study import Study
+
+_DISK_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 
 
 def run(
@@ -27,48 +36,78 @@ def run(
     set: Changes = None,
     overwrite: bool = False,
     progress: bool = False,
+    scheduler: str | None = None,
 ) -> Result:
     """Run a study, a study file or a bundled scenario, and write its result and report to the folder `out`.
 
-    Without `out` there is no report, and the tables last as long as the Result. `jobs` is the number of processes:
-    by default all cores, unless the study is short. `set` changes settings, as {"procedures.mine.interval": 3}.
+    Whatever the folder already holds of the same study, finished or not, is not computed again. Without `out` there is
+    no report, and the tables last as long as the Result. `jobs` is the most processes to use, by default one for each
+    core; with the address of a Dask `scheduler`, its workers simulate and the jobs only score. `set` changes settings,
+    as {"procedures.mine.interval": 3}.
     """
     check_jobs(jobs)
-    with announce_compilation(say):
-        built = built_study(study, with_given(set, replicates=replicates, seed=seed))
-        with about(study):
-            manifest = store.new_manifest(built, check_study(built))
+    with announce_compilation(say), one_thread(), ExitStack() as held:
+        built, manifest = identified_study(study, with_given(set, replicates=replicates, seed=seed))
+        client = None if scheduler is None else held.enter_context(_cluster().connected(scheduler))
         folder = folder_for(out)
-        if not overwrite:
-            store.refuse_to_lose(folder, manifest)
-        with store.staged(folder) as stage:
-            with progress_bar(built) if progress else nullcontext(lambda _: None) as tick:
-                for block, tables in run_blocks(built, jobs):
-                    for name, table in tables.items():
-                        store.write_table(store.block_path(stage, name, manifest, block), table)
-                    tick(block)
-            _summarise(Result(stage, manifest), built, report=out is not None)
-            store.write_manifest(stage, manifest)
+        held.enter_context(_explaining_stops(folder, kept=out is not None))
+        held.enter_context(staging.locked(folder))
+        saved = SavedBlocks(folder, manifest, overwrite)
+        for sentence in saved.account():
+            say(sentence)
+        with saved.unfinished():
+            _compute(built, saved, jobs, client, progress)
+            contents = (*store.CONTENTS, store.UNFINISHED_NOTE, store.UNFINISHED_BLOCKS)
+            with staging.staged(folder, contents, has_lock=True) as stage:
+                manifest["checksums"] = saved.assemble(stage)
+                summarise(Result(stage, manifest), built, jobs, report=out is not None)
+                store.write_manifest(stage, manifest)
     return finished(Result(folder, manifest), out)
 
 
-def _summarise(result: Result, study: Study, report: bool) -> None:
-    """Write the tables of performance and the report, and put warnings in the manifest."""
-    tables = {}
-    by_model, together = scores_of(result, study.metrics)
-    for names, scores in ((store.SCORE_TABLES[:2], by_model), (store.SCORE_TABLES[2:], together)):
-        for name, make in zip(names, (performance_table, difference_table), strict=True):
-            tables[name] = make(scores, study.metrics).drop(columns=["operating_model"] if scores is together else [])
-    for name, table in tables.items():
-        store.write_table(result.folder / f"{name}.parquet", pa.Table.from_pandas(table, preserve_index=False))
-        write_csv(table.iloc[:, :5] if name == "performance" else table, result.folder / f"{name}.csv")
-    write_csv(tables["performance"].dropna(subset="passed"), result.folder / "pass_marks.csv")
-    missing = tables["performance"].loc[tables["performance"]["value"].isna(), "metric"].unique()
-    result.manifest["warnings"] = [
-        *(f"The metric '{name}' has no value where some replicate's score is NaN." for name in missing),
-        *doubts_about_truth(result),
-    ]
-    if report:
-        from mse.report.page import write_report
+def _cluster() -> Any:
+    extras.require("cluster", "A scheduler")
+    from mse.running import cluster
 
-        write_report(result, result.folder / "report.html")
+    return cluster
+
+
+def _encoded(study: Study, batch: list[Block]) -> list[dict[str, bytes]]:
+    """The Parquet files of each of a batch of blocks, which are of one model and procedure, and in order."""
+    return [{name: store.encode(table) for name, table in simulate(study, block).items()} for block in batch]
+
+
+def _saved(pool: Path, identities: Mapping[Series, str], study: Study, batch: list[Block]) -> list[Piece]:
+    identity = identities[batch[0].model, batch[0].procedure]
+    return [save(pool, identity, *pair) for pair in zip(batch, _encoded(study, batch), strict=True)]
+
+
+def _compute(study: Study, saved: SavedBlocks, jobs: int | None, client: Any, progress: bool) -> None:
+    """Jobs on this machine save their own blocks. A cluster's workers send theirs here."""
+    if client is None:
+        done: Any = run_batches(study, jobs, saved.missing, partial(_saved, saved.pool, saved.identities))
+    else:
+        done = _cluster().run_on_cluster(study, client, saved.missing, _encoded, say)
+    with closing(done), progress_bar(saved.missing) if progress else nullcontext(lambda _: None) as tick:
+        for block, made in done:
+            identity = saved.identities[block.model, block.procedure]
+            saved.add(block, made if client is None else save(saved.pool, identity, block, made))
+            tick(block)
+
+
+@contextmanager
+def _explaining_stops(folder: Path, kept: bool) -> Iterator[None]:
+    """Say how to go on after Ctrl-C, a full disk or the loss of workers. A folder that is not `kept` is removed."""
+    advice = f" The blocks finished so far are saved in {folder}. {store.RESUME}" if kept else ""
+    try:
+        yield
+    except BaseException as error:
+        if not kept:
+            shutil.rmtree(folder, ignore_errors=True)
+        if isinstance(error, KeyboardInterrupt) and kept:
+            say(f"The run was interrupted.{advice}")
+        if isinstance(error, StoppedError):
+            raise StoppedError(f"the run stopped: {error}.{advice}") from error.__cause__
+        if isinstance(error, OSError) and error.errno in _DISK_FULL:
+            raise StoppedError(f"the run stopped: the disk is full ({error.strerror}); make room.{advice}") from None
+        raise

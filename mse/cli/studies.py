@@ -1,7 +1,10 @@
 """The commands that take a study."""
 
+import sys
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,6 +12,7 @@ import mse
 from mse.cli.options import Changes, Commands, Jobs, Overwrite, Replicates, Seed
 from mse.errors import InputError
 from mse.files.toml import parse_changes
+from mse.running import StoppedError
 
 Procedure = Annotated[str | None, typer.Option(help="Its name in the study. [default: the only one]")]
 
@@ -21,8 +25,11 @@ def run(
     seed: Seed = None,
     changes: Changes = None,
     overwrite: Overwrite = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Simulate on the workers of this Dask scheduler.")
+    ] = None,
 ) -> None:
-    """Run a study, and write its tables and report."""
+    """Run a study, and write its tables and report. The same command resumes a run that was stopped."""
     from mse.cli.display import show_result
 
     result = mse.run(
@@ -34,8 +41,32 @@ def run(
         set=parse_changes(changes or []),
         overwrite=overwrite,
         progress=True,
+        scheduler=scheduler,
     )
     show_result(result)
+
+
+def replay(
+    result: Annotated[Path, typer.Argument(help="The folder of a finished run.")],
+    study: Annotated[str, typer.Argument(help="The study file that it was run from.")],
+    procedure: Procedure = None,
+    model: Annotated[str | None, typer.Option(help="An operating model of the study. [default: the base]")] = None,
+    replicate: Annotated[int | None, typer.Option(help="Its number. [default: the one with the lowest SSB/B0]")] = None,
+    lowest: Annotated[str | None, typer.Option(metavar="METRIC", help="The replicate that scores lowest.")] = None,
+    highest: Annotated[
+        str | None, typer.Option(metavar="METRIC", help="The replicate that scores highest; or fit_failed.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The folder for the detail. [default: in RESULT/replays]")] = None,
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rerun one replicate of a result, with its numbers at age and each year's data, fit, advice and decision."""
+    from mse.api.replaying import folder_name, replay, save_replay
+
+    choice = {"procedure": procedure, "model": model, "lowest": lowest, "highest": highest}
+    found = replay(result, study, replicate=replicate, set=parse_changes(changes or []), **choice)
+    folder = save_replay(found, out or result / "replays" / folder_name(found), overwrite)
+    print(found, f"The tables and replay.png are in {folder}", sep="\n")
 
 
 def _ranges(assignments: list[str]) -> dict[str, tuple[float, float]]:
@@ -114,4 +145,18 @@ def advise(
     print(found, "", *found.manifest["notes"], sep="\n")
 
 
-COMMANDS: Commands = {"run": run, "tune": tune, "advise": advise}
+def _stopping_briefly(command: Callable[..., None]) -> Callable[..., None]:
+    """A full disk or a dead worker gets its message and no traceback."""
+
+    @wraps(command)
+    def brief(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except StoppedError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            raise typer.Exit(1) from None
+
+    return brief
+
+
+COMMANDS: Commands = {command.__name__: _stopping_briefly(command) for command in (run, replay, tune, advise)}

@@ -1,5 +1,6 @@
 import gc
 import json
+import os
 import tracemalloc
 import weakref
 
@@ -10,7 +11,8 @@ import pytest
 import mse
 from mse import store
 from mse.blocks import Block, simulate
-from tests.support import effort, fixed_catch, model, python, run, series, spy, world
+from tests.mse.long_runs.support import leave_it_to_workers
+from tests.support import ROOT, effort, fixed_catch, model, python, run, series, spy, world
 
 FITTED = {"estimator": "catch_at_age", "rule": "hockey_stick", "interval": 2}
 UNCERTAIN = {
@@ -25,7 +27,8 @@ def study(**settings):
     return mse.Study(**{**defaults, **settings})
 
 
-def test_a_replicate_is_the_same_to_the_bit_alone_in_a_block_and_on_a_worker():
+def test_a_replicate_is_the_same_to_the_bit_alone_in_a_block_and_on_a_worker(monkeypatch):
+    leave_it_to_workers(monkeypatch.setattr)
     procedures = {"fitted": FITTED, "shortcut": {**FITTED, "estimator": "shortcut"}, "own": lambda d, e: d.catch[-1]}
     big = study(years=6, replicates=57, operating_models={"base": model(UNCERTAIN)}, procedures=procedures)
     here, there = mse.run(big, jobs=1), mse.run(big, jobs=2)
@@ -126,6 +129,10 @@ def test_figures_show_the_numbers_of_the_result():
 SCRIPT = """
 import mse
 from procedures import Procedure, Rule
+from pytest import MonkeyPatch
+from tests.mse.long_runs.support import leave_it_to_workers
+
+leave_it_to_workers(MonkeyPatch().setattr)
 
 SHARE = 0.5
 
@@ -146,5 +153,5 @@ print(mse.run(study, jobs=2).trajectories.query("replicate == 1")["tac"].tolist(
 def test_a_rule_defined_in_a_script_reaches_the_workers(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT, encoding="utf-8")
     (tmp_path / "scenarios").mkdir()
-    done = python("script.py", cwd=tmp_path)
+    done = python("script.py", cwd=tmp_path, PYTHONPATH=os.pathsep.join([str(ROOT), os.environ.get("PYTHONPATH", "")]))
     assert done.stdout.strip() == "[240.0, 120.0, 7.0, 7.0]", done.stderr

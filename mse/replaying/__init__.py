@@ -1,0 +1,1 @@
+"""One replicate of a result, run again in full detail."""
