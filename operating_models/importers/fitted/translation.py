@@ -34,9 +34,9 @@ def _stock(draft: Draft) -> dict[str, Any]:
     highest = arrays.fishing[: arrays.past].max(axis=(1, 2))
     for year, f in zip(arrays.years[highest > most], highest[highest > most], strict=True):
         raise InputError(f"{given.source}: F reaches {f:.3g} in {year}, and a model can have at most {most:g}")
-    if (room := 1.05 * highest.max()) > usual:
+    if (room := 1.05 * arrays.fishing.max()) > usual:
         stock["max_f"] = min(rounded(room, 3), most)
-        draft.notes.append(f"Derived: the cap on F is raised to {stock['max_f']:g}, to let the history through.")
+        draft.notes.append(f"Derived: the cap on F is raised to {stock['max_f']:g}, to allow for the source's F.")
     return stock | ({"male": {"share": rounded(arrays.sex_shares[1], 6)}} if arrays.sexes == 2 else {})
 
 
