@@ -144,7 +144,6 @@ def test_a_truncated_report_is_refused(tmp_path_factory, share, at_a_line):
 JUNK = ["", "_", "x", "-1", "0", "2", "1e300", "1e-300", "nan", "-1.#IND", "99999999999", "1 1", "\n", "\n\n", "1,5"]
 
 
-@settings(max_examples=60)
 @given(st.integers(0, 13), st.integers(0, 10**4), st.integers(0, 30), st.sampled_from(JUNK))
 def test_a_garbled_report_is_refused_or_still_replays(tmp_path_factory, section, row, position, junk):
     sections = [[line.split(" ") for line in part.split("\n")] for part in plain().split("\n\n")]
