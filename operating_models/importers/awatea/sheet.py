@@ -1,72 +1,11 @@
-"""The layout of an Awatea 0.9 input file: numbers in a fixed order, among comments that mean nothing to it."""
+"""The layout of an Awatea 0.9 input file. A prior is a row of phase, low, high, type, mean, SD and start."""
 
-import math
-import re
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from mse.arrays import Floats
-from mse.errors import InputError
-from mse.files.text import read_text
+from operating_models.importers.admb import Reader, Sheet
 
 
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """Each part of the file by name. A prior is a row of phase, low, high, type, mean, SD and start."""
-
-    path: Path
-    parts: dict[str, Floats]
-    comments: list[str]
-
-    def __getitem__(self, name: str) -> Floats:
-        return self.parts[name]
-
-    def count(self, name: str) -> int:
-        return int(self.parts[name].item())
-
-
-class _Reader:
-    def __init__(self, path: Path) -> None:
-        self.sheet, self.position = Sheet(path, {}, []), 0
-        self.words: list[tuple[int, str]] = []
-        for number, line in enumerate(read_text(path).split("\n"), start=1):
-            values, _, comment = line.replace('"', " ").partition("#")
-            self.words += [(number, word) for word in values.split()]
-            if comment.strip():
-                self.sheet.comments.append(comment.strip())
-
-    def fault(self, position: int, cause: str) -> InputError:
-        return InputError(f"{self.sheet.path}, line {self.words[position][0]}: {cause}")
-
-    def take(self, name: str, *shape: int) -> Floats:
-        size, first = math.prod(shape), self.position
-        if first + size > len(self.words):
-            raise InputError(
-                f"{self.sheet.path}: ends before its {name}; it is cut short, or is not an Awatea input file"
-            )
-        self.position += size
-        values = np.empty(size)
-        for i, (_, word) in enumerate(self.words[first : self.position]):
-            values[i] = float(word) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", word) else math.nan
-            if not math.isfinite(values[i]):
-                raise self.fault(first + i, f"expected a number in the {name}, not '{word:.20}'")
-        self.sheet.parts[name] = values.reshape(shape)
-        return self.sheet[name]
-
-    def whole(self, name: str, low: int, high: int) -> int:
-        value = self.take(name).item()
-        if value % 1 or not low <= value <= high:
-            raise self.fault(
-                self.position - 1, f"the {name} should be a whole number from {low} to {high}, not {value:g}"
-            )
-        return int(value)
-
-    def each(self, names: str, *shape: int) -> None:
-        for name in names.split(", "):
-            self.take(name, *shape)
-
+class _Reader(Reader):
     def priors(self, names: str, rows: int) -> None:
         """A row that is no prior shows that a number is missing or extra before it."""
         for name in names.split(", "):
@@ -75,12 +14,16 @@ class _Reader:
                     cause = f"this is not a prior for {name}; is a number missing or extra above?"
                     raise self.fault(self.position - 7 * (rows - row), cause)
 
-    def rows(self, name: str, width: int) -> None:
-        self.take(name, self.whole(f"number of {name}", 0, 100_000), width)
+    def rows(self, name: str, width: int, year: int | None = None) -> None:
+        """`year` is the column that holds one, in the rows that are used."""
+        rows = self.take(name, self.whole(f"number of {name}", 0, 100_000), width)
+        for row, value in enumerate(() if year is None else rows[:, year]):
+            if value % 1 or abs(value) > 9999:
+                raise self.fault(self.position - width * (len(rows) - row), f"{value:g} in the {name} is not a year")
 
 
 def read_sheet(path: Path) -> Sheet:
-    read = _Reader(path)
+    read = _Reader(path, "an Awatea input file", '"')
     read.take("debugging switches", 3)
     read.whole("switch for mean deviations", 0, 1)
     read.whole("switch for observed weights", 0, 1)
@@ -120,10 +63,10 @@ def read_sheet(path: Path) -> Sheet:
     read.rows("weights at age", 2 + ages)
 
     read.take("catches", fleets, years)
-    read.rows("CPUE values", 5)
-    read.rows("survey values", 4)
-    read.rows("fleet age samples", 5 + sexes * pooled)
-    read.rows("survey age samples", 5 + sexes * pooled)
+    read.rows("CPUE values", 5, year=2)
+    read.rows("survey values", 4, year=1)
+    read.rows("fleet age samples", 5 + sexes * pooled, year=1)
+    read.rows("survey age samples", 5 + sexes * pooled, year=1)
     read.rows("fleet length samples", 5 + sexes * lengths)
     read.rows("survey length samples", 5 + sexes * lengths)
     read.rows("unsexed length samples", 5 + lengths)

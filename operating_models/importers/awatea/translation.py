@@ -9,7 +9,8 @@ import numpy as np
 from mse.arrays import Floats
 from mse.errors import InputError
 from mse.files.output import Bundle
-from operating_models.importers.awatea.sheet import Sheet
+from operating_models.importers.admb import Sheet
+from operating_models.importers.unfitted import contents
 
 #: Francis's (2011) advice for when nothing else is known. The file holds only sampling errors and raw sample sizes.
 PROCESS_CV, REWEIGHTINGS = 0.2, 3
@@ -202,6 +203,18 @@ class _Series:
                 self.tables["data/ageing_error.csv"] = {"age": np.arange(1, len(read_as) + 1), **read_as}
 
 
+def _unused(sheet: Sheet) -> list[str]:
+    """Notes on the rows of a series whose likelihood is switched off, or that the file does not declare."""
+    kinds = {"CPUE values": "CPUE", "survey values": "survey"}
+    kinds |= {f"{group} age samples": f"{group} age" for group in ("fleet", "survey")}
+    notes = []
+    for rows, switches in kinds.items():
+        fitted = np.flatnonzero(sheet[f"{switches} likelihoods"]) + 1
+        if count := np.isin(sheet[rows][:, 0], fitted, invert=True).sum():
+            notes.append(f"Left out: {count} {rows} that the file itself does not fit.")
+    return notes
+
+
 def translate(sheet: Sheet) -> Bundle:
     _refuse_unmodelled(sheet)
     (cpues, surveys, fleets), series = _names(sheet), _Series(sheet)
@@ -231,6 +244,8 @@ def translate(sheet: Sheet) -> Bundle:
         **{"selectivity": selectivity, "catchability": series.catchability},
     }
     notes = [
+        contents(sheet.path.name, series.tables, catch, series.indices, series.compositions),
+        *_unused(sheet),
         f"Assumed: a process CV of {PROCESS_CV} on each index and {REWEIGHTINGS} rounds of Francis reweighting. The "
         "file does not say how its run was weighted: set estimator.process_cv and estimator.reweight to match it.",
         f"Derived: weight at age, from the growth, length-weight and length-spread settings of {sheet.path.name}.",
