@@ -24,7 +24,7 @@ SAMPLE_SIZE, REWEIGHTINGS = 100.0, 3
 
 #: A fishery was under way before the data if its first catches are above this share of its largest.
 ALREADY_FISHED = 0.25
-_FIRST_YEARS, _LONGEST_LEAD_IN = 3, 20
+_FIRST_YEARS, _LEAD_IN = 3, 15
 
 _CATCH = "data/catch.csv"
 
@@ -137,10 +137,10 @@ class Draft:
         gears = (each["gear"] for each in self.compositions.values())
         return {self.indices.get(gear, {}).get("gear", gear) for gear in gears}
 
-    def _lead_in(self, ages: Ints) -> str:
+    def _lead_in(self) -> str:
         """The table of catch to fit. The estimator starts unfished, so a fishery under way gets some earlier years."""
-        total, count = sum(self.catch.values()), int(min(len(ages), _LONGEST_LEAD_IN, self.years[0]))
-        if not count or np.mean(total[:_FIRST_YEARS]) <= ALREADY_FISHED * np.max(total):  # type: ignore[index]
+        total, count = np.sum(list(self.catch.values()), axis=0), int(min(_LEAD_IN, self.years[0]))
+        if not count or np.mean(total[:_FIRST_YEARS]) <= ALREADY_FISHED * total.max():
             self.notes.append(f"Assumed: the stock was unfished at the start of {self.years[0]}.")
             return _CATCH
         self.tables["data/catch_with_lead_in.csv"] = {
@@ -149,7 +149,7 @@ class Draft:
         }
         self.notes.append(
             f"Assumed: the stock was unfished in {self.years[0] - count}, and gave the mean catch of the first "
-            f"{_FIRST_YEARS} years until the data begin in {self.years[0]}. The variant unfished_start omits those years."
+            f"{_FIRST_YEARS} years until the data begin in {self.years[0]}. The variant unfished_start does not."
         )
         return "data/catch_with_lead_in.csv"
 
@@ -169,9 +169,10 @@ class Draft:
                 "mse condition makes a model from catches alone"
             )
         ages = np.arange(stock["ages"][0], stock["ages"][1] + 1)
+        maturity = np.maximum(stock["maturity"], stock.get("male", stock)["maturity"])
         gears = dict.fromkeys([*self.catch, *(index.get("gear", name) for name, index in self.indices.items())])
         for gear in (gear for gear in gears if gear not in {*self.sampled_gears, *self.selectivity, "maturity"}):
-            self.fix_selectivity(gear, ages, np.array(stock["maturity"]), "the maturity at age")
+            self.fix_selectivity(gear, ages, maturity, "the maturity at age")
         if free := sorted(self.sampled_gears - self.selectivity.keys()):
             self.selectivity |= {gear: {"kind": "logistic"} for gear in free}
             self.notes.append(f"Assumed: the selectivity of {listing(free)} is logistic, and the same in all years.")
@@ -184,7 +185,7 @@ class Draft:
             self.notes.append(
                 f"Assumed: the sample sizes in the tables, which start {REWEIGHTINGS} rounds of Francis reweighting."
             )
-        catch = _CATCH if unfished else self._lead_in(ages)
+        catch = _CATCH if unfished else self._lead_in()
         variants = {"variants": {"unfished_start": {"years": self.years[[0, -1]].tolist()}}} if catch != _CATCH else {}
         return self.bundle(
             {"kind": "catch_at_age", "steepness": STEEPNESS, **estimator, "selectivity": self.selectivity},

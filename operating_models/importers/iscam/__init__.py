@@ -8,7 +8,6 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.files.output import Bundle
-from operating_models.importers.unfitted import with_fit
 from operating_models.importers.fitted import to_model
 from operating_models.importers.iscam.controls import Controls, read_controls
 from operating_models.importers.iscam.fit import to_fit
@@ -16,6 +15,7 @@ from operating_models.importers.iscam.inputs import Inputs, read_inputs
 from operating_models.importers.iscam.model import to_assessment
 from operating_models.importers.iscam.report import Report, UnsupportedError
 from operating_models.importers.sources import files_beside, listing, opening, the_only, to_number, within_range
+from operating_models.importers.unfitted import with_fit
 
 
 def _words(path: Path) -> list[str]:

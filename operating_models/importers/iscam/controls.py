@@ -10,7 +10,7 @@ import numpy as np
 from mse.arrays import Floats
 from mse.errors import InputError
 from operating_models.importers.admb import Reader
-from operating_models.importers.iscam.inputs import END, Inputs, Layout
+from operating_models.importers.iscam.inputs import END, Inputs
 
 _UNIFORM, _NORMAL, _BETA = 0, 1, 3
 _FIXED_LOGISTIC, _RICKER, _CHECK = 6, 2, -12345
@@ -66,7 +66,7 @@ def _leading(read: Reader, inputs: Inputs, controls: Controls) -> None:
     ):
         controls.estimator[name] = _prior(path, "M", row, True)
     controls.mortality, (share, precision) = _exp(rows[2, 0]), rows[-2:, 0]
-    if 0 < share < 1 and precision > 0 and not (inputs.layout and inputs.layout.errors):
+    if 0 < share < 1 and precision > 0 and not inputs.layout.errors:
         controls.index_sd = math.sqrt(share / precision)
         controls.recruitment["sigma"] = float(f"{math.sqrt((1 - share) / precision):.6g}")
         controls.notes.append(f"Assumed: the SDs of recruitment and the indices stay at their starts in {path.name}.")
@@ -74,8 +74,8 @@ def _leading(read: Reader, inputs: Inputs, controls: Controls) -> None:
 
 def _rest(read: Reader, inputs: Inputs, controls: Controls) -> None:
     """Selectivity, catchability and the switches. `controls` change only once all has been read."""
-    layout = inputs.layout or Layout()
-    if inputs.layout:
+    layout = inputs.layout
+    if layout.sexes:  # the settings of the samples end with a mark
         marks = [i for i, (_, word) in enumerate(read.words) if word == str(_CHECK)]
         read.position = marks[0] + 1 if marks else read.position
     rows = read.take("selectivity settings", 12 if layout.sample_sizes else 10, inputs.gears)

@@ -9,9 +9,9 @@ from scipy.special import expit
 from mse.arrays import Floats, Ints
 from mse.errors import InputError
 from mse.files.output import Bundle
-from operating_models.importers.unfitted import Draft, rounded, sample_sizes
 from operating_models.importers.iscam.controls import Controls
 from operating_models.importers.iscam.inputs import IN_NUMBERS, NUMBERS, OF_SPAWNERS, ROE, Inputs, Samples
+from operating_models.importers.unfitted import Draft, rounded, sample_sizes
 
 #: Without a control file: the log SD of an index of average weight, and M over von Bertalanffy's k (Jensen 1996).
 INDEX_SD, M_OVER_K, M_LOG_SD = 0.3, 1.5, 0.4

@@ -16,11 +16,15 @@ GAP, END = -99, 999
 WEIGHT, NUMBERS, ROE = 1, 2, 3  # what a catch is counted in
 IN_NUMBERS, IN_BIOMASS, OF_SPAWNERS = 1, 2, 3  # what an index follows
 _MOST_ROWS = 1_000_000
+_SLIP = "a number is missing or extra above, or this version of iSCAM is not supported"
 
 
 class Layout(NamedTuple):
-    """What a version adds to the first layout that had areas, groups and sexes."""
+    """The parts that a version's data file has."""
 
+    sexes: bool = True  # with areas and groups. Version 1 has none, and has a column of catch for each gear
+    catch_units: bool = True
+    maturity_switch: bool = True
     length_flags: bool = True
     delay_difference: bool = False
     mean_weights: bool = False
@@ -28,7 +32,6 @@ class Layout(NamedTuple):
     errors: bool = False  # in ageing, catches and indices, in the International Pacific Halibut Commission's
 
 
-#: None is version 1, which has one area and sex, and a column of catch for each gear.
 LAYOUTS = (
     Layout(delay_difference=True, mean_weights=True),
     Layout(sample_sizes=True, mean_weights=True),
@@ -36,7 +39,9 @@ LAYOUTS = (
     Layout(),
     Layout(errors=True),
     Layout(length_flags=False),
-    None,
+    Layout(length_flags=False, maturity_switch=False),
+    Layout(sexes=False, length_flags=False, maturity_switch=False),
+    Layout(sexes=False, length_flags=False, maturity_switch=False, catch_units=False),
 )
 
 
@@ -67,7 +72,7 @@ class Inputs:
     """`catch` has rows of year, gear, sex, unit and value; `weights` of year, sex and the weight at each age."""
 
     sheet: Sheet
-    layout: Layout | None
+    layout: Layout
     years: Ints
     ages: Ints
     sexes: int
@@ -89,7 +94,7 @@ class _Reader(Reader):
         ]
         for row, column, cause in sorted(faults)[:1]:
             self.position -= (count - row) * width - column
-            raise self.fault(self.position, f"{cause}; is a number missing or extra above?")
+            raise self.fault(self.position, f"{cause}; {_SLIP}")
         return rows
 
     def never_negative(self, name: str, first: int, gaps: bool) -> Floats:
@@ -103,11 +108,11 @@ class _Reader(Reader):
 
 
 class _Parser:
-    def __init__(self, read: _Reader, layout: Layout | None) -> None:
-        self.read, self.layout, self.flags = read, layout, layout or Layout(length_flags=False)
-        areas, groups = (read.whole(f"number of {what}", 1, 100) if layout else 1 for what in ("areas", "groups"))
-        self.sexes = read.whole("number of sexes", 1, 2) if layout else 1
-        first = read.whole("first year", 1 if layout else 101, limits.YEAR)
+    def __init__(self, read: _Reader, layout: Layout) -> None:
+        self.read, self.layout = read, layout
+        areas, groups = (read.whole(f"number of {what}", 1, 100) if layout.sexes else 1 for what in ("areas", "groups"))
+        self.sexes = read.whole("number of sexes", 1, 2) if layout.sexes else 1
+        first = read.whole("first year", 1 if layout.sexes else 101, limits.YEAR)
         self.years = np.arange(first, read.whole("last year", first + 1, min(first + 999, limits.YEAR)) + 1)
         youngest = read.whole("youngest age", 0, 100)
         self.ages = np.arange(youngest, read.whole("oldest age", youngest + 1, youngest + 500) + 1)
@@ -116,18 +121,18 @@ class _Parser:
 
     def place(self, column: int) -> dict[int, tuple[str, int, int]]:
         """The limits of a row's year, and of its gear, area, group and sex from `column` on."""
-        rest = [("an area", 0, 1), ("a group", 0, 1), ("a sex", 0, 2)] if self.layout else []
+        rest = [("an area", 0, 1), ("a group", 0, 1), ("a sex", 0, 2)] if self.layout.sexes else []
         return {0: ("a year", 1, limits.YEAR), **dict(enumerate([("a gear", 1, self.gears), *rest], start=column))}
 
     def biology(self) -> None:
-        read, flags = self.read, self.flags
+        read, flags = self.read, self.layout
         read.take("share of females", int(flags.sample_sizes))
         read.take("allocations", self.gears)
-        if self.layout is None:
-            read.wholes("unit of each gear's catch", 0, ROE, self.gears)
+        if not flags.sexes:
+            read.wholes("unit of each gear's catch", 0, ROE, self.gears * flags.catch_units)
             read.take("natural mortality")
         read.each("Linf, k, t0, weight scalar, weight exponent, age at maturity, SD of maturity", self.sexes)
-        if self.layout:
+        if flags.maturity_switch:
             listed = read.whole("switch for maturity at age", 0, limits.AGE)
             read.take("maturity" if listed else "placeholder for maturity", len(self.ages) if listed else 1)
         if flags.errors:
@@ -136,13 +141,19 @@ class _Parser:
 
     def catch(self) -> Floats:
         read = self.read
-        if self.layout is None:
+        if not self.layout.sexes:
             rows = read.rows("catches", len(self.years), 1 + self.gears, {0: ("a year", *self.years[[0, -1]])})
             values, units = read.never_negative("catches", 1, False), read.sheet["unit of each gear's catch"]
-            columns = (rows[:, :1], np.arange(1, self.gears + 1), 0, np.maximum(units, WEIGHT), values)
+            columns = (
+                rows[:, :1],
+                np.arange(1, self.gears + 1),
+                0,
+                np.maximum(units, WEIGHT) if len(units) else WEIGHT,
+                values,
+            )
             return np.stack(np.broadcast_arrays(*columns), axis=2).reshape(-1, 5)
         count, unit = read.whole("number of catches", 1, _MOST_ROWS), {5: ("a type of catch", WEIGHT, ROE)}
-        rows = read.rows("catches", count, 7 + self.flags.errors, self.place(1) | unit)
+        rows = read.rows("catches", count, 7 + self.layout.errors, self.place(1) | unit)
         read.never_negative("catches", 6, False)
         return rows[:, [0, 1, 4, 5, 6]]
 
@@ -151,24 +162,24 @@ class _Parser:
         count = read.whole("number of indices", 0, 100)
         lengths = read.wholes("length of an index", 0, _MOST_ROWS, count)
         for length, follows in zip(lengths, read.wholes("type of an index", 1, OF_SPAWNERS, count), strict=True):
-            rows = read.rows("indices", length, 8 + self.flags.errors if self.layout else 5, self.place(2))
+            rows = read.rows("indices", length, 8 + self.layout.errors if self.layout.sexes else 5, self.place(2))
             read.never_negative("indices", 1, False)
             if length and (np.ptp(rows[:, 2]) or rows[:, -1].max() > 1):
                 raise read.fault(read.position - 1, "an index must have one gear, and timings from 0 to 1")
-            errors = (None, np.hypot(rows[:, 6], rows[:, 7])) if self.flags.errors else (rows[:, -2], None)
+            errors = (None, np.hypot(rows[:, 6], rows[:, 7])) if self.layout.errors else (rows[:, -2], None)
             gear = int(rows[0, 2]) if length else 0
             surveys.append(Survey(follows, gear, rows[:, 0].astype(np.int64), rows[:, 1], rows[:, -1], *errors))
         return surveys
 
     def samples(self) -> list[Samples]:
-        read, flags, blocks = self.read, self.flags, []
+        read, flags, blocks = self.read, self.layout, []
         count = read.whole("number of gears with samples", 0, 100)
         lengths = read.wholes("number of samples", 0, _MOST_ROWS, count)
         firsts, lasts = (read.wholes(f"{end} age of a sample", 0, limits.AGE, count) for end in ("first", "last"))
-        sizes = read.take("effective sample sizes", count) if self.layout else np.zeros(count)
+        sizes = read.take("effective sample sizes", count) if self.layout.sexes else np.zeros(count)
         of_ages = read.wholes("switch for ages or lengths", 0, 1, count) if flags.length_flags else [1] * count
         read.take("settings of the Dirichlet-multinomial", 3 * flags.sample_sizes)
-        gear, width = 1 + flags.sample_sizes, 5 + flags.sample_sizes + flags.errors if self.layout else 2
+        gear, width = 1 + flags.sample_sizes, 5 + flags.sample_sizes + flags.errors if self.layout.sexes else 2
         for length, first, last, size, aged in zip(lengths, firsts, lasts, sizes, of_ages, strict=True):
             if length and (last < first or (aged and not self.ages[0] <= first < last <= self.ages[-1])):
                 raise read.fault(
@@ -177,7 +188,7 @@ class _Parser:
             if length:
                 rows = read.rows("samples", length, width + last - first + 1, self.place(gear))
                 labels = np.column_stack(
-                    [rows[:, 0], rows[:, gear], rows[:, gear + 3] if self.layout else 0 * rows[:, 0]]
+                    [rows[:, 0], rows[:, gear], rows[:, gear + 3] if self.layout.sexes else 0 * rows[:, 0]]
                 )
                 worth = float(size) if size > 0 else SAMPLE_SIZE
                 counts = read.never_negative("samples", width, True)
@@ -185,24 +196,24 @@ class _Parser:
         return blocks
 
     def weights(self) -> Floats:
-        read, width = self.read, 5 if self.layout else 1
-        tables = read.whole("number of tables of weights", 0, 100) if self.layout else 1
+        read, width = self.read, 5 if self.layout.sexes else 1
+        tables = read.whole("number of tables of weights", 0, 100) if self.layout.sexes else 1
         count = sum(read.wholes("number of rows of weights", 0, _MOST_ROWS, tables))
-        place = {0: ("a year", -limits.YEAR, limits.YEAR)} | ({4: ("a sex", 0, self.sexes)} if self.layout else {})
+        place = {0: ("a year", -limits.YEAR, limits.YEAR)} | (
+            {4: ("a sex", 0, self.sexes)} if self.layout.sexes else {}
+        )
         rows = read.rows("weights", count, width + len(self.ages), place)
         values = read.never_negative("weights", width, True)
-        if self.flags.mean_weights:
+        if self.layout.mean_weights:
             series = read.whole("number of series of mean weights", 0, 100)
             read.take("mean weights", sum(read.wholes("number of mean weights", 0, _MOST_ROWS, series)), 7)
-        return np.column_stack([rows[:, 0], rows[:, 4] if self.layout else 0 * rows[:, 0], values])
+        return np.column_stack([rows[:, 0], rows[:, 4] if self.layout.sexes else 0 * rows[:, 0], values])
 
     def parse(self) -> Inputs:
         self.biology()
         series, read = (self.catch(), self.surveys(), self.samples(), self.weights()), self.read
         if read.take("end mark, 999") != END or read.position < len(read.words):
-            raise read.fault(
-                read.position - 1, "the file should end here, with 999; is a number missing or extra above?"
-            )
+            raise read.fault(read.position - 1, f"the file should end here, with 999; {_SLIP}")
         sheet = Sheet(read.sheet.path, dict(read.sheet.parts), [])
         return Inputs(sheet, self.layout, self.years, self.ages, self.sexes, self.gears, *series)
 

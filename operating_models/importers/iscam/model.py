@@ -7,14 +7,18 @@ from scipy.optimize import minimize_scalar
 
 from mse.arrays import Floats
 from mse.errors import InputError
-from operating_models.importers.unfitted import sample_sizes
 from operating_models.importers.fitted import Abundance, AgeSamples, Assessment, Fishery, StockRecruit
 from operating_models.importers.iscam.fit import age_samples, mean_timing
 from operating_models.importers.iscam.inputs import IN_BIOMASS, IN_NUMBERS, OF_SPAWNERS, ROE, WEIGHT, Inputs
 from operating_models.importers.iscam.report import Report
+from operating_models.importers.sources import listing
+from operating_models.importers.unfitted import sample_sizes
 
 #: The projection's mix of gears is the mean of this many last years.
 RECENT = 5
+
+#: Just under the most that a model can have. Fewer than one fish in 10,000 survives it.
+HIGHEST_F = 9.5
 
 
 class _Run:
@@ -73,6 +77,9 @@ class _Run:
         predicted = np.concatenate(self.report.rows("ct"))
         if len(predicted) != len(self.catch):
             raise self.report.fault("ct", f"has {len(predicted)} values for {len(self.catch)} catches")
+        cut = HIGHEST_F / np.maximum(self.f.sum(axis=0), HIGHEST_F)
+        if extreme := years[(cut < 1).any(axis=(1, 2))].tolist():
+            self.notes.append(f"Approximated: F at age is cut to {HIGHEST_F} in {listing(extreme)}.")
         for gear, f in enumerate(self.f, start=1):
             own = (self.catch[:, 1] == gear) & np.isin(self.catch[:, 0], years)
             if not self.catch[own, 6].any():
@@ -81,7 +88,7 @@ class _Run:
             if (self.catch[own, 5] == WEIGHT).all():
                 catch, reported = (np.bincount(row, v[own], len(years)) for v in (predicted, self.catch[:, 6]))
                 self.report.require("ct", (f * taken).sum(axis=(1, 2)), catch, "N, F and the weights")
-            ahead = np.concatenate([f, f[-RECENT:].mean(axis=0, keepdims=True)])
+            ahead = np.concatenate([f * cut, (f * cut)[-RECENT:].mean(axis=0, keepdims=True)])
             yield f"gear_{gear}", Fishery(ahead, catch=catch, reported_catch=reported)
 
     def _follows(self, rows: Floats, expected: Floats) -> int | None:
@@ -156,7 +163,7 @@ def _samples(inputs: Inputs, owners: dict[int, str], notes: list[str]) -> Iterat
         if gear not in owners:
             notes.append(f"Left out: the age samples of gear {gear}, which has neither a catch nor an index.")
         elif kept.any():
-            notes.append(f"Assumed: an age sample of gear {gear} is worth at most {block.worth:g} fish.")
+            notes.append(f"Assumed: an age sample is worth at most {block.worth:g} fish.")
             yield AgeSamples(
                 owners[gear], years[kept], sample_sizes(counts[kept], block.worth), counts[kept], block.bins
             )
@@ -177,6 +184,21 @@ def to_assessment(report: Report, inputs: Inputs | None) -> Assessment:
         return np.concatenate([values, values.mean(axis=0, keepdims=True)])
 
     recruitment, fecundity = _recruitment(report), run.female_fecundity()
+    if np.ptp(run.mortality, axis=0).any() or np.ptp(run.weight, axis=0).any():
+        last = run.numbers[-1] * run.weight[-1]
+        ratios = [
+            np.average(each.mean(axis=0), weights=last) / np.average(each[-1], weights=last)
+            for each in (run.mortality, run.weight)
+        ]
+        run.notes.append(
+            "Assumed: the projection and the reference points take the mean M and weights of all years, as iSCAM's "
+            f"sbo does. They are {ratios[0]:.2f} and {ratios[1]:.2f} times those of {report.years[-1]}. To go on from "
+            f"that year's instead, delete the rows for {report.years[-1] + 1} in the tables."
+        )
+    if len(fleets) > 1:
+        run.notes.append(
+            f"Assumed: the gears keep their shares of F over the last {RECENT} years, not iSCAM's allocations."
+        )
     return Assessment(
         name=(inputs.sheet.path if inputs else report.path).stem,
         source=str(report.path),

@@ -134,7 +134,7 @@ def read_matrix(path: Path) -> AtAge:
     values = read.rows(labels, len(ages) if aged else 1, spare=aged and yearly)
     for number, line in read.lines[read.position :]:
         more = _leading(line)
-        if more and (yearly or not np.array_equal(more, values[0], equal_nan=True)):
+        if more and (len(more) != values.shape[1] or (values != more).any()):  # copies of a constant row do no harm
             raise InputError(f"{path}, line {number}: there are more rows than its years and its layout's code allow")
     if years[0] > 1000 and np.array_equal(values[:, 0], years):
         raise InputError(f"{path}: its rows start with the year, which a Lowestoft file's do not")

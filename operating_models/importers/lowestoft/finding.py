@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from os.path import commonprefix
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,6 +69,10 @@ def _matrices(texts: dict[Path, str], places: dict[Path, Q]) -> Iterator[_Claim]
         yield _Claim(path, quantity, sureness, partial(files.read_matrix, path))
 
 
+def _refuse(error: InputError) -> None:
+    raise error
+
+
 def _others(path: Path, text: str, needed: bool) -> Iterator[_Claim]:
     """A survey file or a plain table. One that is damaged is refused, if its name or header says that it belongs."""
     (own, sureness), tabular = _by_name(path), path.suffix.lower() in _TABLES
@@ -80,13 +83,18 @@ def _others(path: Path, text: str, needed: bool) -> Iterator[_Claim]:
         return
     try:
         found = read_plain(read_table(path), own)
-    except InputError:
+    except InputError as error:
         header = re.split(r"[,;\s]+", " ".join(text.split("\n")[:3]))[:2000]
         named = own is not None and sureness > _ENDING
         if not tabular and not {"year", "age"} & set(words_of(text.partition("\n")[0])[:2]) and (needed or named):
-            files.read_matrix(path)  # to say what is wrong with it as a Lowestoft file
-        if needed or named or {Q.N, Q.F} <= set(map(by_label, header)):
-            raise
+            try:
+                files.read_matrix(path)
+            except InputError as as_lowestoft:
+                error = as_lowestoft
+        if needed or {Q.N, Q.F} <= set(map(by_label, header)):
+            raise error from None
+        if own and named:  # it matters only if no surer file holds the same
+            yield _Claim(path, own, sureness, partial(_refuse, error))
         return
     for quantity, values in found:
         yield _Claim(path, quantity, sureness if quantity is own else _TITLE, partial(lambda read: read, values))
@@ -111,9 +119,7 @@ def _listed(index: Path, beside: list[Path], notes: list[str]) -> dict[Path, Q]:
 
 def _of_one_stock(claims: list[_Claim], path: Path) -> list[_Claim]:
     """Where a folder holds the sets of two stocks, the one whose names start as the given file's does."""
-    own = {claim.quantity for claim in claims if claim.path == path}
-    starts = (commonprefix([path.name.lower(), c.path.name.lower()]) for c in claims if c.quantity not in own)
-    for start in sorted({start for start in starts if len(start) >= 3}, key=len, reverse=True):
+    for start in (path.name.lower()[:length] for length in range(len(path.stem), 2, -1)):
         inside = [claim for claim in claims if claim.path.name.lower().startswith(start)]
         twice = {claim.quantity for claim in inside} & {claim.quantity for claim in claims if claim not in inside}
         if {Q.M, Q.MATURITY} <= twice:

@@ -54,7 +54,11 @@ def to_fit(found: FileSet) -> Bundle:
     numbers, weight, notes = stock.catch_numbers(), stock.catch_weight(), stock.notes
     assert numbers is not None
     catch = stock.catch(weight)
-    stock.whole(counted, np.where(np.isnan(catch)[:, None], numbers, 0))
+    for row, column in np.argwhere(np.isnan(numbers) & np.isnan(catch)[:, None]):
+        raise InputError(
+            f"{found.held[counted].path}: the catch at age {stock.ages[column]} in {stock.years[row]} is missing or "
+            "negative, and a fit needs every year's; write 0 if there was none, or add the totals as caton.dat"
+        )
     draft = Draft(stock.name, found.source, stock.years, {"fishery": catch}, notes=notes)
     bins = [*map(str, stock.ages[:-1]), f"{stock.ages[-1]}+"]
     draft.add_samples("fishery_ages", "fishery", stock.years, numbers, bins, np.full(len(numbers), SAMPLE_SIZE))

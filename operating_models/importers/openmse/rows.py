@@ -6,14 +6,14 @@ import re
 from pathlib import Path
 
 import numpy as np
+from mse.files.grid import Row
+from mse.files.numbers import BadCellError, Notation, evidence_of, read_numbers
+from mse.files.workbook import OLD_EXCEL, ZIP, sheet_grid
 
 from mse import limits
 from mse.arrays import Floats
 from mse.errors import InputError
-from mse.files.grid import Row
-from mse.files.numbers import BadCellError, Notation, evidence_of, read_numbers
 from mse.files.text import read_bytes, read_text
-from mse.files.workbook import OLD_EXCEL, ZIP, sheet_grid
 from operating_models.importers.sources import open_end
 
 #: The older layout's labels for rows that are used.
