@@ -9,6 +9,7 @@ import numpy as np
 
 from mse.arrays import Floats
 from mse.errors import InputError
+from mse.importing import WARNING
 from operating_models.importers.admb import Reader
 from operating_models.importers.iscam.inputs import END, Inputs
 
@@ -72,13 +73,14 @@ def _leading(read: Reader, inputs: Inputs, controls: Controls) -> None:
         controls.notes.append(f"Assumed: the SDs of recruitment and the indices stay at their starts in {path.name}.")
 
 
-def _rest(read: Reader, inputs: Inputs, controls: Controls) -> None:
+def _rest(read: Reader, inputs: Inputs, controls: Controls, blocks: bool) -> None:
     """Selectivity, catchability and the switches. `controls` change only once all has been read."""
     layout = inputs.layout
     if layout.sexes:  # the settings of the samples end with a mark
         marks = [i for i, (_, word) in enumerate(read.words) if word == str(_CHECK)]
         read.position = marks[0] + 1 if marks else read.position
-    rows = read.take("selectivity settings", 12 if layout.sample_sizes else 10, inputs.gears)
+    rows = read.take("selectivity settings", 9 + blocks + 2 * layout.sample_sizes, inputs.gears)
+    rows = rows if blocks else np.vstack([rows, np.zeros(inputs.gears)])
     if (rows[-1] % 1).any() or not ((rows[-1] >= 0) & (rows[-1] <= len(inputs.years))).all():
         raise read.fault(read.position - 1, "expected each gear's number of selectivity blocks")
     read.take("first years of the blocks", int(rows[-1].sum()))
@@ -113,9 +115,14 @@ def _rest(read: Reader, inputs: Inputs, controls: Controls) -> None:
 def read_controls(path: Path, inputs: Inputs) -> Controls:
     read, controls = Reader(path, "an iSCAM control file", ","), Controls()
     _leading(read, inputs, controls)
-    try:
-        _rest(read, inputs, controls)
-    except InputError as error:
-        cause = str(error).replace(str(path), path.name)
-        controls.notes.append(f"Left out: all of the control file but its leading parameters. {cause}.")
+    start, causes = read.position, []
+    for blocks in (True,) if inputs.layout.sexes else (True, False):  # they came during version 1
+        read.position = start
+        try:
+            _rest(read, inputs, controls, blocks)
+        except InputError as error:
+            causes.append(str(error).replace(str(path), path.name))
+        else:
+            return controls
+    controls.notes.append(f"{WARNING} Only the leading parameters of the control file are used. {causes[0]}.")
     return controls

@@ -24,7 +24,6 @@ class Layout(NamedTuple):
 
     sexes: bool = True  # with areas and groups. Version 1 has none, and has a column of catch for each gear
     catch_units: bool = True
-    maturity_switch: bool = True
     length_flags: bool = True
     delay_difference: bool = False
     mean_weights: bool = False
@@ -39,9 +38,8 @@ LAYOUTS = (
     Layout(),
     Layout(errors=True),
     Layout(length_flags=False),
-    Layout(length_flags=False, maturity_switch=False),
-    Layout(sexes=False, length_flags=False, maturity_switch=False),
-    Layout(sexes=False, length_flags=False, maturity_switch=False, catch_units=False),
+    Layout(sexes=False, length_flags=False),
+    Layout(sexes=False, length_flags=False, catch_units=False),
 )
 
 
@@ -132,7 +130,7 @@ class _Parser:
             read.wholes("unit of each gear's catch", 0, ROE, self.gears * flags.catch_units)
             read.take("natural mortality")
         read.each("Linf, k, t0, weight scalar, weight exponent, age at maturity, SD of maturity", self.sexes)
-        if flags.maturity_switch:
+        if flags.sexes:
             listed = read.whole("switch for maturity at age", 0, limits.AGE)
             read.take("maturity" if listed else "placeholder for maturity", len(self.ages) if listed else 1)
         if flags.errors:

@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from mse.arrays import Floats
 from mse.errors import InputError
+from mse.importing import WARNING
 from operating_models.importers.fitted import Abundance, AgeSamples, Assessment, Fishery, StockRecruit
 from operating_models.importers.iscam.fit import age_samples, mean_timing
 from operating_models.importers.iscam.inputs import IN_BIOMASS, IN_NUMBERS, OF_SPAWNERS, ROE, WEIGHT, Inputs
@@ -71,6 +72,20 @@ class _Run:
             return self.fecundity[:, :1]
         self.notes.append("Approximated: iSCAM counts males in SSB, so their part is added to each female's fecundity.")
         return spawners.sum(axis=1, keepdims=True) / np.maximum(females, 1e-100)
+
+    def projected_biology(self) -> list[str]:
+        """A note on the step from the last year's M and weights to their means, with ages weighed by biomass."""
+        biomass, changing = self.numbers[-1] * self.weight[-1], (self.mortality, self.weight)
+        if not any(np.ptp(values, axis=0).any() for values in changing):
+            return []
+        m, weight = ((biomass * each.mean(axis=0)).sum() / (biomass * each[-1]).sum() for each in changing)
+        note = (
+            "The projection and the reference points take the mean M and weights of all years, as iSCAM's sbo does: "
+            f"{m:.2f} and {weight:.2f} times those of {self.report.years[-1]}."
+        )
+        if max(abs(m - 1), abs(weight - 1)) < 0.1:
+            return [f"Assumed: t{note[1:]}"]
+        return [f"{WARNING} {note} SSB will step with them. Try recent values too, under [changes]."]
 
     def fleets(self) -> Iterator[tuple[str, Fishery]]:
         years, taken = self.report.years, self.numbers * self.weight * -np.expm1(-self.z) / np.maximum(self.z, 1e-100)
@@ -184,17 +199,7 @@ def to_assessment(report: Report, inputs: Inputs | None) -> Assessment:
         return np.concatenate([values, values.mean(axis=0, keepdims=True)])
 
     recruitment, fecundity = _recruitment(report), run.female_fecundity()
-    if np.ptp(run.mortality, axis=0).any() or np.ptp(run.weight, axis=0).any():
-        last = run.numbers[-1] * run.weight[-1]
-        ratios = [
-            np.average(each.mean(axis=0), weights=last) / np.average(each[-1], weights=last)
-            for each in (run.mortality, run.weight)
-        ]
-        run.notes.append(
-            "Assumed: the projection and the reference points take the mean M and weights of all years, as iSCAM's "
-            f"sbo does. They are {ratios[0]:.2f} and {ratios[1]:.2f} times those of {report.years[-1]}. To go on from "
-            f"that year's instead, delete the rows for {report.years[-1] + 1} in the tables."
-        )
+    run.notes += run.projected_biology()
     if len(fleets) > 1:
         run.notes.append(
             f"Assumed: the gears keep their shares of F over the last {RECENT} years, not iSCAM's allocations."
