@@ -13,6 +13,7 @@ from mse.errors import InputError
 from mse.files.output import Bundle
 from mse.fitting.fit_file import FitSource
 from mse.importing import on_trial
+from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.sources import listing
 
 #: Where a file does not say: the SD of log recruitment, and a prior with a mean steepness of 0.7.
@@ -27,10 +28,6 @@ ALREADY_FISHED = 0.25
 _FIRST_YEARS, _LEAD_IN = 3, 15
 
 _CATCH = "data/catch.csv"
-
-
-def rounded(values: Floats) -> list[float]:
-    return [float(f"{value:.6g}") for value in values]
 
 
 def sample_sizes(counts: Floats, most: float = SAMPLE_SIZE) -> Floats:
@@ -52,7 +49,7 @@ def curve_like(ages: Ints, schedule: Floats) -> tuple[dict[str, Any], float]:
     bounds = ([ages[0] - 1, -2.5, -2.5], [ages[-1] + 1, 8, 8])
     starts = ([ages[np.argmax(target >= 0.95)], width, width] for width in (-1, 1))
     best = min((least_squares(miss, start, bounds=bounds) for start in starts), key=lambda found: found.cost)
-    peak, left, right = rounded(np.append(best.x[0], np.exp(best.x[1:])))
+    peak, left, right = rounded(np.append(best.x[0], np.exp(best.x[1:])), 4)
     curve = {"kind": "double_gaussian" if domed else "half_gaussian", "peak": peak, "left_sd": left}
     return curve | ({"right_sd": right} if domed else {}), float(np.abs(best.fun).max())
 

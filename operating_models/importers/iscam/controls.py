@@ -69,7 +69,7 @@ def _leading(read: Reader, inputs: Inputs, controls: Controls) -> None:
     controls.mortality, (share, precision) = _exp(rows[2, 0]), rows[-2:, 0]
     if 0 < share < 1 and precision > 0 and not inputs.layout.errors:
         controls.index_sd = math.sqrt(share / precision)
-        controls.recruitment["sigma"] = float(f"{math.sqrt((1 - share) / precision):.6g}")
+        controls.recruitment["sigma"] = round(math.sqrt((1 - share) / precision), 6)
         controls.notes.append(f"Assumed: the SDs of recruitment and the indices stay at their starts in {path.name}.")
 
 

@@ -9,9 +9,10 @@ from scipy.special import expit
 from mse.arrays import Floats, Ints
 from mse.errors import InputError
 from mse.files.output import Bundle
+from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.iscam.controls import Controls
 from operating_models.importers.iscam.inputs import IN_NUMBERS, NUMBERS, OF_SPAWNERS, ROE, Inputs, Samples
-from operating_models.importers.unfitted import Draft, rounded, sample_sizes
+from operating_models.importers.unfitted import Draft, sample_sizes
 
 #: Without a control file: the log SD of an index of average weight, and M over von Bertalanffy's k (Jensen 1996).
 INDEX_SD, M_OVER_K, M_LOG_SD = 0.3, 1.5, 0.4
@@ -55,7 +56,8 @@ def _stock(inputs: Inputs, mortality: float, notes: list[str]) -> dict[str, Any]
         spread = np.maximum(sheet["SD of maturity"][:, None], 1e-9)
         maturity = expit((inputs.ages - sheet["age at maturity"][:, None]) / spread)
     sexes = [
-        {"weight": rounded(weights[:, s].mean(axis=0)), "maturity": rounded(maturity[s])} for s in range(inputs.sexes)
+        {"weight": rounded(weights[:, s].mean(axis=0), 6), "maturity": rounded(maturity[s], 6)}
+        for s in range(inputs.sexes)
     ]
     if np.ptp(weights, axis=0).any():
         notes.append("Approximated: weight at age is its mean over all years, since the fit holds it constant.")

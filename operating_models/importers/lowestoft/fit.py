@@ -5,10 +5,11 @@ import numpy as np
 from mse.arrays import Floats
 from mse.errors import InputError
 from mse.files.output import Bundle
+from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.lowestoft.finding import FileSet
 from operating_models.importers.lowestoft.quantities import Q
 from operating_models.importers.lowestoft.stock import Stock, catch_parts, span_of
-from operating_models.importers.unfitted import SAMPLE_SIZE, Draft, rounded
+from operating_models.importers.unfitted import SAMPLE_SIZE, Draft
 
 #: The log SD of a survey's index of one age, and of one of biomass.
 AGE_INDEX_SD, BIOMASS_INDEX_SD = 0.5, 0.3
@@ -65,7 +66,7 @@ def to_fit(found: FileSet) -> Bundle:
     _add_surveys(draft, stock)
 
     keys = {"natural_mortality": Q.M, "weight": Q.WEIGHT, "maturity": Q.MATURITY}
-    biology = {key: rounded(_mean(stock, quantity)) for key, quantity in keys.items()}
+    biology = {key: rounded(_mean(stock, quantity), 6) for key, quantity in keys.items()}
     before = np.array([stock.biology(Q.F_BEFORE), stock.biology(Q.M_BEFORE)])
     time = round(float(before.mean()), 4)
     if np.ptp(before):

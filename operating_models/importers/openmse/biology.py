@@ -9,8 +9,8 @@ from scipy.special import expit
 
 from mse.arrays import Floats, Ints
 from mse.streams import log_sd
+from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.openmse.rows import Rows
-from operating_models.importers.unfitted import rounded
 
 #: M times the greatest age, and the log SD of that rule (Hamel and Cope 2022).
 LONGEVITY, LONGEVITY_LOG_SD = 5.4, 0.31
@@ -47,7 +47,7 @@ def _mortality(rows: Rows, notes: list[str]) -> tuple[int, float, Any]:
         raise rows.fault("M" if "M" in rows else "Maximum age", "is 0")
     spread = float(log_sd(cv)) if cv else None
     if mortality is None:
-        mortality, spread = float(f"{LONGEVITY / (oldest or 1):.4g}"), LONGEVITY_LOG_SD
+        mortality, spread = rounded(LONGEVITY / (oldest or 1), 4), LONGEVITY_LOG_SD
         notes.append(f"Assumed: M has a prior median of {mortality:g}, which is {LONGEVITY} over the maximum age.")
     elif oldest is None:
         oldest = min(max(math.ceil(LONGEVITY / mortality), 2), 150)
@@ -76,7 +76,7 @@ def _weight(rows: Rows, linf: float, notes: list[str]) -> dict[str, Any]:
         scalar, exponent = None, 3.0
         notes.append("Assumed: weight goes with the cube of length.")
     if scalar is None:
-        scalar = float(f"{linf**-exponent:.6g}")
+        scalar = rounded(linf**-exponent, 6)
         notes.append("Assumed: a fish of length Linf weighs 1. That scales the numbers of fish, and no biomass.")
     return {"kind": "allometric", "a": scalar, "b": exponent}
 
@@ -96,7 +96,7 @@ def read_biology(rows: Rows, notes: list[str]) -> Biology:
         "natural_mortality": mortality,
         "length": {"kind": "von_bertalanffy", "linf": linf, "k": k, "t0": t0 or 0.0, "cv": cv or 0.1},
         "weight": _weight(rows, linf, notes),
-        "maturity": rounded(_maturity(rows, length, linf, notes)),
+        "maturity": rounded(_maturity(rows, length, linf, notes), 6),
     }
     notes.append("Left out: the CVs of growth, weight, maturity and selectivity; those are taken as known.")
     estimator, sigma = {"natural_mortality": prior}, rows.number("sigmaR", 0, 5)

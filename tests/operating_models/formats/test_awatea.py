@@ -7,9 +7,9 @@ import mse
 from mse.files.toml import read_toml
 from mse.fitting.fit_file import FitSource
 from operating_models.importers import awatea
+from tests.operating_models.formats import invented as it
+from tests.operating_models.formats.invented import QUICK
 from tests.support import command, fixed_catch, shared
-
-QUICK = {"peels": 0, "uncertainty": {"kind": "mode", "draws": 20}}
 
 
 def fixed(*values):
@@ -53,6 +53,7 @@ def written(folder, text=SHEET):
 def test_a_sheet_becomes_a_fit_file(tmp_path, capsys):
     status, out, _ = command(capsys, "import", "awatea", written(tmp_path), "--out", tmp_path / "new")
     assert status == 0 and "Assumed: a process CV of 0.2" in out
+    assert "2001-2006, that sum to 140; 3 index values" in out and "Left out: 2 CPUE values" in out
     estimator, data = (
         read_toml(tmp_path / "new" / "fit.toml")["estimator"],
         FitSource(tmp_path / "new" / "fit.toml", None, {}).build().data(),
@@ -85,6 +86,7 @@ def test_a_sheet_becomes_a_fit_file(tmp_path, capsys):
         ("20 25 30", "20 lots 30", r"line \d+: expected a number in the catches"),
         ("1 10 1e5", "1 1e5", r"line \d+: this is not a prior"),
         ("1 2004 700", "1 2002 700", "year is repeated"),
+        ("1 2004 700", "1 2004.5 700", "is not a year"),
     ],
 )
 def test_what_cannot_be_imported_is_refused_by_name(tmp_path, old, new, cause):
@@ -101,12 +103,25 @@ def test_a_number_too_few_or_a_cut_is_always_noticed(tmp_path, position, cut):
         awatea.read(written(tmp_path, "\n".join(words[: position - 1] + ([] if cut else words[position:]))))
 
 
+@given(it.scrambled(SHEET.partition("\n")[2]))
+def test_no_damage_gives_a_traceback(tmp_path, text):
+    it.survives(awatea.read, it.write(tmp_path, {"input.txt": text}) / "input.txt")
+
+
+def test_a_folder_will_do_if_it_has_one_input_file(tmp_path):
+    it.write(tmp_path, {"a.txt": SHEET, "notes.txt": "Run 1 0 1 of 2 3 4"})
+    assert awatea.read(tmp_path).settings["name"] == "a"
+    with pytest.raises(mse.InputError, match=r"name one of a\.txt and b\.txt"):
+        awatea.read(it.write(tmp_path, {"b.txt": SHEET}))
+
+
 @pytest.mark.parametrize(("file", "b0", "depletion"), [("ROL-5AB-22.txt", 7046, 0.37), ("ROL-5CD-08.txt", 17218, 0.8)])
-def test_the_free_fit_to_the_authors_inputs_gives_the_published_mode(tmp_path, file, b0, depletion):
-    found = mse.fit(mse.import_assessment("awatea", shared("public", "awatea", file), tmp_path), set=QUICK)
-    assert not found.problems
-    assert found.estimates.loc["ssb0", "estimate"] == pytest.approx(b0, rel=0.05)
-    assert found.estimates.loc["depletion", "estimate"] == pytest.approx(depletion, abs=0.05)
+def test_the_free_fit_to_the_authors_inputs_gives_the_published_mode(tmp_path, capsys, file, b0, depletion):
+    imported = mse.import_assessment("awatea", shared("public", "awatea", file), tmp_path)
+    estimates, model = it.fitted_model(imported, tmp_path / "fit")
+    assert estimates["ssb0"] == pytest.approx(b0, rel=0.05)
+    assert estimates["depletion"] == pytest.approx(depletion, abs=0.05)
+    it.finished_run(capsys, model)
 
 
 def test_two_sexes_and_two_fleets_go_from_import_to_a_finished_study(tmp_path):
