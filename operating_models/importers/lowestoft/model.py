@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.arrays import Floats
 from mse.errors import InputError
+from mse.importing import WARNING
 from operating_models.importers.fitted import Abundance, AgeSamples, Assessment, Fishery
 from operating_models.importers.lowestoft.finding import FileSet
 from operating_models.importers.lowestoft.quantities import Q
@@ -47,7 +48,8 @@ def _span(found: FileSet) -> Stock:
         stock.notes.append(f"Left out: {stock.years[-1] + 1}, which does not have both N and F.")
     catch = next((found.held[part].years for part in stock.parts), None)
     if catch is not None and len(outside := np.setdiff1d(catch, stock.years)):
-        stock.notes.append(f"Left out: the catch of {listing(outside, 4)}, as those years have no N and F.")
+        start = f"{WARNING} Is the table cut short? " if outside[-1] > stock.years[-1] else ""
+        stock.notes.append(f"{start}Left out: the catch of {listing(outside, 4)}, as those years have no N and F.")
     return stock
 
 
