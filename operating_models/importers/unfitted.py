@@ -85,6 +85,7 @@ class Draft:
     selectivity: dict[str, Any] = field(default_factory=dict)
     indices: dict[str, Any] = field(default_factory=dict)
     compositions: dict[str, Any] = field(default_factory=dict)
+    variants: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -140,6 +141,7 @@ class Draft:
         if not count or np.mean(total[:_FIRST_YEARS]) <= ALREADY_FISHED * total.max():
             self.notes.append(f"Assumed: the stock was unfished at the start of {self.years[0]}.")
             return _CATCH
+        self.variants["unfished_start"] = {"years": self.years[[0, -1]].tolist()}
         self.tables["data/catch_with_lead_in.csv"] = {
             "year": np.arange(self.years[0] - count, self.years[-1] + 1),
             **{k: np.append(np.full(count, v[:_FIRST_YEARS].mean()), v) for k, v in self.catch.items()},
@@ -183,13 +185,12 @@ class Draft:
                 f"Assumed: the sample sizes in the tables, which start {REWEIGHTINGS} rounds of Francis reweighting."
             )
         catch = _CATCH if unfished else self._lead_in()
-        variants = {"variants": {"unfished_start": {"years": self.years[[0, -1]].tolist()}}} if catch != _CATCH else {}
         return self.bundle(
             {"kind": "catch_at_age", "steepness": STEEPNESS, **estimator, "selectivity": self.selectivity},
             catch,
             stock=stock,
             recruitment={"sigma": SIGMA, **recruitment},
-            **variants,
+            **({"variants": self.variants} if self.variants else {}),
         )
 
 

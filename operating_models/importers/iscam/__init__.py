@@ -42,8 +42,9 @@ def _named(words: Iterable[str], suffix: str, files: list[Path]) -> list[Path]:
 def _belong(inputs: Inputs, report: Report) -> bool:
     """Whether a report is of a run on these data. A retrospective run's years stop short of theirs."""
     catch, indices = report.matrix("dCatchData"), report.matrix("d3_survey_data")
-    pairs = [(catch[:, 6:7], inputs.catch[:, 4]), (indices[:, 1:2], [v for s in inputs.surveys for v in s.values])]
-    same = all(len(theirs) == theirs.size == len(ours) and np.allclose(theirs.T, ours, 1e-4) for theirs, ours in pairs)
+    ours = np.concatenate([inputs.catch[:, 4], *(survey.values for survey in inputs.surveys)])
+    theirs = np.append(catch[:, 6:7], indices[:, 1:2])
+    same = len(theirs) == len(ours) and np.allclose(theirs, ours, 1e-4)
     return same and np.array_equal(inputs.ages, report.ages) and np.isin(report.years, inputs.years).all().item()
 
 

@@ -128,7 +128,8 @@ class _Parser:
         read.take("allocations", self.gears)
         if not flags.sexes:
             read.wholes("unit of each gear's catch", 0, ROE, self.gears * flags.catch_units)
-            read.take("natural mortality")
+            if not read.take("natural mortality") % 1 and not flags.catch_units:  # then it is a unit, out of place
+                raise read.fault(read.position - 1, f"expected the natural mortality; {_SLIP}")
         read.each("Linf, k, t0, weight scalar, weight exponent, age at maturity, SD of maturity", self.sexes)
         if flags.sexes:
             listed = read.whole("switch for maturity at age", 0, limits.AGE)
@@ -140,7 +141,7 @@ class _Parser:
     def catch(self) -> Floats:
         read = self.read
         if not self.layout.sexes:
-            rows = read.rows("catches", len(self.years), 1 + self.gears, {0: ("a year", *self.years[[0, -1]])})
+            rows = read.rows("catches", len(self.years), 1 + self.gears, {0: ("a year", self.years[0], self.years[-1])})
             values, units = read.never_negative("catches", 1, False), read.sheet["unit of each gear's catch"]
             columns = (
                 rows[:, :1],
@@ -194,8 +195,9 @@ class _Parser:
         return blocks
 
     def weights(self) -> Floats:
+        """A file without any has one empty table. To allow none would hide a number missing from the row above."""
         read, width = self.read, 5 if self.layout.sexes else 1
-        tables = read.whole("number of tables of weights", 0, 100) if self.layout.sexes else 1
+        tables = read.whole("number of tables of weights", 1, 100) if self.layout.sexes else 1
         count = sum(read.wholes("number of rows of weights", 0, _MOST_ROWS, tables))
         place = {0: ("a year", -limits.YEAR, limits.YEAR)} | (
             {4: ("a sex", 0, self.sexes)} if self.layout.sexes else {}
@@ -203,7 +205,7 @@ class _Parser:
         rows = read.rows("weights", count, width + len(self.ages), place)
         values = read.never_negative("weights", width, True)
         if self.layout.mean_weights:
-            series = read.whole("number of series of mean weights", 0, 100)
+            series = read.whole("number of series of mean weights", 1, 100)
             read.take("mean weights", sum(read.wholes("number of mean weights", 0, _MOST_ROWS, series)), 7)
         return np.column_stack([rows[:, 0], rows[:, 4] if self.layout.sexes else 0 * rows[:, 0], values])
 

@@ -27,16 +27,16 @@ class _Run:
 
     def __init__(self, report: Report) -> None:
         self.report, self.notes, years = report, list[str](), report.years
-        sexes, gears = np.arange(1.0, report.sexes + 1), np.arange(1.0, report.gears + 1)
+        sexes, gears = np.arange(1, report.sexes + 1), np.arange(1, report.gears + 1)
         self.catch = report.matrix("dCatchData")
         if self.catch.shape[1] < 7:
             raise report.fault("dCatchData", "should have seven columns")
         if self.catch[self.catch[:, 5] == ROE, 6].any():
             raise InputError(f"{report.path}: has a catch of roe, which this import does not support")
         self.mortality, self.z = report.at_age("M"), report.at_age("Z")
-        self.weight = report.labelled("d3_wt_avg", 4, {0: years * 1.0, 3: sexes})
+        self.weight = report.labelled("d3_wt_avg", 4, {0: years, 3: sexes})
         self.fecundity = report.at_age("d3_wt_mat", 1)[:-1]
-        log_selectivity = report.labelled("log_sel", 3, {0: gears, 2: years * 1.0, 1: sexes}, signed=True)
+        log_selectivity = report.labelled("log_sel", 3, {0: gears, 2: years, 1: sexes}, signed=True)
         self.selectivity = np.exp(np.minimum(log_selectivity, 100))  # (gear, year, sex, age)
         rates = report.matrix("ft", report.sexes * report.gears, len(years)).reshape(report.sexes, report.gears, -1)
         self.f = rates.transpose(1, 2, 0)[..., None] * self.selectivity
@@ -101,7 +101,9 @@ class _Run:
                 continue
             row, catch, reported = self.catch[own, 0].astype(int) - years[0], None, None
             if (self.catch[own, 5] == WEIGHT).all():
-                catch, reported = (np.bincount(row, v[own], len(years)) for v in (predicted, self.catch[:, 6]))
+                catch, reported = (
+                    np.bincount(row, v[own], len(years)).astype(float) for v in (predicted, self.catch[:, 6])
+                )
                 self.report.require("ct", (f * taken).sum(axis=(1, 2)), catch, "N, F and the weights")
             ahead = np.concatenate([f * cut, (f * cut)[-RECENT:].mean(axis=0, keepdims=True)])
             yield f"gear_{gear}", Fishery(ahead, catch=catch, reported_catch=reported)
@@ -127,7 +129,9 @@ class _Run:
             or not np.isin(data[:, 2] - 1, range(report.gears)).all()
         ):
             raise report.fault("d3_survey_data", "does not match 'it_hat' and the gears")
-        drifts = report.rows("qt") if report.sections.get("qt") else []
+        drifts = report.rows("qt")
+        if list(map(len, drifts)) != list(map(len, fitted)):
+            raise report.fault("qt", "does not match 'it_hat'")
         series = zip(
             np.split(data, np.cumsum([len(each) for each in fitted])),
             fitted,
@@ -135,8 +139,8 @@ class _Run:
             strict=False,
         )
         for number, (rows, expected, q) in enumerate(series):
-            name, drifting = f"index_{number + 1}", number < len(drifts) and drifts[number].any()
-            scale = drifts[number] if drifting and len(drifts[number]) == len(rows) else np.full(len(rows), q)
+            name, drifting = f"index_{number + 1}", drifts[number].any()
+            scale = drifts[number] if drifting else np.full(len(rows), q)
             weight = rows[:, 6] if data.shape[1] == 8 else np.ones(len(rows))
             kept = np.isin(rows[:, 0], report.years) & (rows[:, 1] > 0) & (weight > 0) & (scale > 0)
             if not kept.all():

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from mse import limits
-from mse.arrays import Floats
+from mse.arrays import Floats, Ints
 from mse.errors import InputError
 from mse.files.text import read_text
 from operating_models.importers.iscam.inputs import refuse_several
@@ -82,7 +82,7 @@ class Report:
         rows = self.matrix(name, self.sexes * (len(self.years) + extra_years), len(self.ages))
         return rows.reshape(self.sexes, -1, len(self.ages)).swapaxes(0, 1)
 
-    def labelled(self, name: str, labels: int, keys: dict[int, Floats], signed: bool = False) -> Floats:
+    def labelled(self, name: str, labels: int, keys: dict[int, Ints], signed: bool = False) -> Floats:
         """Rows that start with `labels` numbers, as an array with an axis for each of the columns `keys`, and age."""
         rows = self.matrix(name, None, labels + len(self.ages), signed)
         rows = rows[np.all([np.isin(rows[:, column], values) for column, values in keys.items()], axis=0)]

@@ -83,7 +83,8 @@ def _others(path: Path, text: str, needed: bool) -> Iterator[_Claim]:
         return
     try:
         found = read_plain(read_table(path), own)
-    except InputError:
+    except InputError as as_table:
+        error = as_table
         header = re.split(r"[,;\s]+", " ".join(text.split("\n")[:10]))[:2000]
         named = own is not None and sureness > _ENDING
         if not tabular and not {"year", "age"} & set(words_of(text.partition("\n")[0])[:2]) and (needed or named):

@@ -81,4 +81,5 @@ def read(path: Path) -> Bundle:
         notes.append(
             "Assumed: the lengths are of the aged fish, so are not fitted. Delete estimator.compositions if not."
         )
+    draft.variants |= biology.variants
     return draft.catch_at_age(biology.stock, biology.recruitment, biology.estimator)

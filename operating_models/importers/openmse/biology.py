@@ -22,7 +22,7 @@ LINF, K = "Von Bertalanffy Linf parameter", "Von Bertalanffy K parameter"
 
 @dataclass(frozen=True, eq=False)
 class Biology:
-    """Ages run from 0 to the maximum, as in openMSE. The last three are tables of a fit file."""
+    """Ages run from 0 to the maximum, as in openMSE. The last four are tables of a fit file."""
 
     ages: Ints
     length: Floats
@@ -30,6 +30,7 @@ class Biology:
     stock: dict[str, Any]
     recruitment: dict[str, Any]
     estimator: dict[str, Any]
+    variants: dict[str, Any]
 
 
 def lacking(rows: Rows) -> list[str]:
@@ -38,8 +39,8 @@ def lacking(rows: Rows) -> list[str]:
     return needed + ["'M' or 'Maximum age'"] * ("M" not in rows and "Maximum age" not in rows)
 
 
-def _mortality(rows: Rows, notes: list[str]) -> tuple[int, float, Any]:
-    """The maximum age, M, and M's setting in the estimator."""
+def _mortality(rows: Rows, notes: list[str]) -> tuple[int, float, float | None]:
+    """The maximum age, M, and the log SD of M."""
     oldest, mortality, cv = rows.number("Maximum age", 1, 500), rows.number("M", 1e-3, 20), rows.number("CV M", 0, 5)
     if oldest is not None and oldest % 1:
         raise rows.fault("Maximum age", f"is {oldest:g}, but should be a whole number")
@@ -48,12 +49,11 @@ def _mortality(rows: Rows, notes: list[str]) -> tuple[int, float, Any]:
     spread = float(log_sd(cv)) if cv else None
     if mortality is None:
         mortality, spread = rounded(LONGEVITY / (oldest or 1), 4), LONGEVITY_LOG_SD
-        notes.append(f"Assumed: M has a prior median of {mortality:g}, which is {LONGEVITY} over the maximum age.")
+        notes.append(f"Assumed: M is {mortality:g}, which is {LONGEVITY} over the maximum age.")
     elif oldest is None:
         oldest = min(max(math.ceil(LONGEVITY / mortality), 2), 150)
         notes.append(f"Assumed: the plus group is {oldest}, which is about {LONGEVITY} over M.")
-    prior = {"kind": "lognormal", "median": mortality, "log_sd": round(spread, 4)} if spread else mortality
-    return int(oldest or 1), mortality, prior
+    return int(oldest or 1), mortality, spread
 
 
 def _maturity(rows: Rows, length: Floats, linf: float, notes: list[str]) -> Floats:
@@ -81,8 +81,23 @@ def _weight(rows: Rows, linf: float, notes: list[str]) -> dict[str, Any]:
     return {"kind": "allometric", "a": scalar, "b": exponent}
 
 
+def _steepness(rows: Rows, notes: list[str]) -> dict[str, Any]:
+    """The estimator's setting: a beta prior with the file's mean and CV, where that has a peak between 0.2 and 1."""
+    steepness, cv = rows.number("Steepness", 0.2001, 1), rows.number("CV Steepness", 0, 5)
+    if steepness is None:
+        return {}
+    share = (steepness - 0.2) / 0.8
+    size = share * (1 - share) / (cv * steepness / 0.8) ** 2 - 1 if cv else 0
+    peaked = min(share, 1 - share) * size > 1
+    notes.append(
+        f"Assumed: a Beverton-Holt curve{'' if peaked else f', whose steepness is known to be {steepness:g}'}."
+    )
+    shape = {"alpha": rounded(share * size, 6), "beta": rounded((1 - share) * size, 6)}
+    return {"steepness": {"kind": "beta", **shape, "low": 0.2, "high": 1.0} if peaked else steepness}
+
+
 def read_biology(rows: Rows, notes: list[str]) -> Biology:
-    oldest, mortality, prior = _mortality(rows, notes)
+    oldest, mortality, spread = _mortality(rows, notes)
     linf, k = rows.number(LINF, 1e-3, 1e6), rows.number(K, 1e-3, 20)
     if linf is None or k is None:
         raise rows.fault(LINF if linf is None else K, "is 0")
@@ -99,13 +114,12 @@ def read_biology(rows: Rows, notes: list[str]) -> Biology:
         "maturity": rounded(_maturity(rows, length, linf, notes), 6),
     }
     notes.append("Left out: the CVs of growth, weight, maturity and selectivity; those are taken as known.")
-    estimator, sigma = {"natural_mortality": prior}, rows.number("sigmaR", 0, 5)
-    if steepness := rows.number("Steepness", 0.2001, 1):
-        cv = rows.number("CV Steepness", 0, 5)
-        spread = {"kind": "normal", "mean": steepness, "sd": round(steepness * (cv or 0), 6), "low": 0.2, "high": 1.0}
-        estimator["steepness"] = spread if cv else steepness
-        notes.append("Assumed: the steepness is that of a Beverton-Holt curve.")
-    return Biology(ages, length, linf, stock, {"sigma": sigma} if sigma else {}, estimator)
+    sigma, variants = rows.number("sigmaR", 0, 5), {}
+    if spread:  # M and the size of the stock explain the same ages, so freeing both often leaves the size unbounded
+        prior = {"kind": "lognormal", "median": mortality, "log_sd": round(spread, 4)}
+        variants["uncertain_m"] = {"estimator": {"natural_mortality": prior}}
+        notes.append(f"Assumed: M is known. The variant uncertain_m estimates it, with a prior log SD of {spread:.2g}.")
+    return Biology(ages, length, linf, stock, {"sigma": sigma} if sigma else {}, _steepness(rows, notes), variants)
 
 
 def fishery_selectivity(rows: Rows, biology: Biology) -> Floats | None:

@@ -6,14 +6,14 @@ import re
 from pathlib import Path
 
 import numpy as np
-from mse.files.grid import Row
-from mse.files.numbers import BadCellError, Notation, evidence_of, read_numbers
-from mse.files.workbook import OLD_EXCEL, ZIP, sheet_grid
 
 from mse import limits
-from mse.arrays import Floats
+from mse.arrays import Floats, Ints
 from mse.errors import InputError
+from mse.files.grid import Row
+from mse.files.numbers import BadCellError, Notation, evidence_of, read_numbers
 from mse.files.text import read_bytes, read_text
+from mse.files.workbook import OLD_EXCEL, ZIP, sheet_grid
 from operating_models.importers.sources import open_end
 
 #: The older layout's labels for rows that are used.
@@ -78,7 +78,7 @@ class Rows:
         self.used.add(key(label))
         return " ".join(self.rows[key(label)].cells[1].split()) if label in self else ""
 
-    def numbers(self, label: str, years: Floats | None = None, signed: bool = False) -> Floats:
+    def numbers(self, label: str, years: Ints | None = None, signed: bool = False) -> Floats:
         """A row up to its last value, with NaN for gaps. With `years`, it has a cell for each."""
         self.used.add(key(label))
         cells = self.rows[key(label)].cells[1:] if label in self else []
@@ -94,7 +94,7 @@ class Rows:
             raise self.fault(label, f"has '{cell:.30}' {place(cells.index(cell))}, which {cause}") from None
         self.notes += [f"Assumed: in '{label}', {reading}." for reading in readings]
         for i in np.flatnonzero((values < 0) & (not signed)):
-            raise self.fault(label, f"is {values[i]:g} {place(i)}, but cannot be negative; write NA for a gap")
+            raise self.fault(label, f"is {values[i]:g} {place(int(i))}, but cannot be negative; write NA for a gap")
         if years is None:
             return values
         if filled > len(years) or (filled and len(cells) < len(years)):

@@ -33,7 +33,7 @@ def read_years(rows: Rows) -> Ints:
 
 def read_catch(rows: Rows, years: Ints, notes: list[str]) -> tuple[Ints, Floats]:
     """From the first year with a catch to the last."""
-    catch = rows.numbers("Catch", years * 1.0)
+    catch = rows.numbers("Catch", years)
     first, last = np.flatnonzero(~np.isnan(catch))[[0, -1]]
     for year in years[first:last][np.isnan(catch[first:last])]:
         raise rows.fault("Catch", f"is missing in {year}; write 0 if there was none")
@@ -47,7 +47,7 @@ def read_catch(rows: Rows, years: Ints, notes: list[str]) -> tuple[Ints, Floats]
 def _errors(rows: Rows, label: str, years: Ints, values: Floats, notes: list[str]) -> Floats:
     """Log SDs (year,). One CV serves every year."""
     stated = rows.numbers(f"CV {label}")
-    cv = np.full(len(years), stated[0]) if len(stated) == 1 else rows.numbers(f"CV {label}", years * 1.0)
+    cv = np.full(len(years), stated[0]) if len(stated) == 1 else rows.numbers(f"CV {label}", years)
     if (lacking := ~(cv > 0) & (values > 0)).any():
         usual = float(np.mean(cv[cv > 0])) if (cv > 0).any() else INDEX_CV
         notes.append(f"Assumed: a CV of {usual:.3g} for the {lacking.sum()} values of '{label}' that have none.")
@@ -79,7 +79,7 @@ def add_indices(draft: Draft, rows: Rows, years: Ints, biology: Biology | None) 
     """openMSE takes each at the start of the year."""
     numbered = {f"Index {name[6:]}": int(name[6:]) for name in rows.rows if re.fullmatch(r"index [1-9]\d{0,2}", name)}
     for label in (label for label in (*_INDICES, *numbered) if label in rows):
-        name, values = label.lower().replace(" ", "_"), rows.numbers(label, years * 1.0)
+        name, values = label.lower().replace(" ", "_"), rows.numbers(label, years)
         follows = _INDICES.get(label) or _code(rows, "AddIndType", numbered[label], (1, 2, 3))
         in_numbers = label in numbered and not _code(rows, "AddIunits", numbered[label], (0, 1))
         design = {"timing": 0.0, "unit": "numbers" if in_numbers else "biomass"}

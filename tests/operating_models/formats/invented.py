@@ -81,7 +81,7 @@ def fitted_model(fit, out):
 def finished_run(capsys, model):
     """Run a small study of a model through the command. Returns the first replicate's history, by year."""
     study = f"""format = 1\nyears = 3\nreplicates = 2\n[operating_models.base]\nmodel = "{model.name}"
-        [procedures.half_fmsy]\nestimator = {{ kind = "shortcut" }}\nrule = {{ kind = "constant_f", f = "0.5 fmsy" }}\n"""
+        [procedures.half]\nestimator = {{ kind = "shortcut" }}\nrule = {{ kind = "constant_f", f = "0.5 fmsy" }}\n"""
     folder = write(model.parent, {"study.toml": study})
     status, _, errors = command(capsys, "run", folder / "study.toml", "--out", folder / "run", "--jobs", 1)
     assert status == 0, errors

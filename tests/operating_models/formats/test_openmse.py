@@ -1,11 +1,15 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
+from scipy.stats import beta
 
 import mse
 from mse.files.toml import read_toml
+from mse.fitting.fit_file import FitSource
 from mse.streams import log_sd
 from operating_models.importers import openmse
 from tests.operating_models.formats import invented as it
@@ -63,6 +67,16 @@ def test_other_ways_of_saving_give_the_same_fit(tmp_path):
     for other in [*(read(tmp_path, each) for each in others), openmse.read(tmp_path / "stock.xlsx")]:
         assert all(other.settings[key] == plain.settings[key] for key in ("stock", "estimator", "indices"))
         np.testing.assert_equal(other.tables, plain.tables)
+
+
+def test_the_cvs_of_m_and_steepness_become_priors(tmp_path):
+    path = mse.import_assessment(
+        "openmse", it.write(tmp_path, {"a.csv": text({"CV Steepness": 0.1})}), tmp_path / "new"
+    )
+    estimator = FitSource(path, "uncertain_m", {}).build().estimator
+    steepness = beta(estimator.steepness.alpha, estimator.steepness.beta, 0.2, 0.8)
+    assert (steepness.mean(), steepness.std()) == pytest.approx((0.8, 0.08), rel=1e-4)
+    assert (estimator.natural_mortality.median, estimator.natural_mortality.log_sd) == (0.3, 0.0998)
 
 
 def test_rows_without_age_0_start_at_age_1(tmp_path):
@@ -136,14 +150,15 @@ def test_a_cut_is_refused_or_loses_only_whole_rows(tmp_path, cut):
         np.testing.assert_allclose(fit.tables["data/catch.csv"]["fishery"], it.CATCH, rtol=1e-6)
 
 
-@given(it.with_a_bad_number(text({"Last Historical Year": None, "Mean length": None}), ("1.2.3", "1O", "1e999", "7,7")))
+@given(
+    it.with_a_bad_number(
+        re.sub(r" (?=\d+,)", "_", text({"Last Historical Year": None, "Mean length": None})),
+        ("1.2.3", "1O", "1e999", "7,7"),
+    )
+)
 def test_a_broken_number_is_refused(tmp_path, written):
-    try:
-        fit = read(tmp_path, written)
-    except mse.InputError as error:
-        assert "stock.csv, line" in str(error)
-    else:
-        pytest.fail(f"read as {fit.settings['notes'][0]}")
+    with pytest.raises(mse.InputError, match=r"stock\.csv, line"):
+        read(tmp_path, written)
 
 
 @given(it.scrambled(text({"CAL_bins": [20, 40, 60, 80], "CAL 2010": [5, 20, 10]})))
