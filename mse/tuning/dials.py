@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from mse.errors import InputError
 from mse.files.text import relative_to
-from mse.levels import parse_level
+from mse.levels import Level, parse_level
 from mse.protocols import ManagementProcedure
 from mse.settings import Settings, explain
 from mse.study import read_procedure
@@ -30,10 +30,12 @@ class Dial:
     high: float
     basis: str = ""
     whole: bool = False
+    decimals: int | None = None  # by default, to a ten-thousandth of the range or so
 
     def rounded(self, value: float) -> float:
-        """To a ten-thousandth of the range or so, so that the value that is printed is the value that was tried."""
-        return float(round(value, 0 if self.whole else 4 - math.floor(math.log10(self.high - self.low))))
+        """So that the value that is printed is the value that was tried."""
+        decimals = 4 - math.floor(math.log10(self.high - self.low)) if self.decimals is None else self.decimals
+        return float(round(value, 0 if self.whole else decimals))
 
     def positions(self, count: int) -> list[float]:
         inner = (self.rounded(value) for value in np.linspace(self.low, self.high, count)[1:-1])
@@ -42,6 +44,12 @@ class Dial:
     def written(self, value: float) -> float | str:
         """As it stands in a study file."""
         return f"{value:.12g} {self.basis}" if self.basis else int(value) if self.whole else value
+
+
+def basis_of(level: Level) -> str:
+    """What a level is a multiple of, as it is written; empty for a plain number."""
+    years = "" if level.years is None else f"{level.years[0]}-{level.years[1]}"
+    return f"{level.statistic} {level.name} {years}".strip()
 
 
 def _is_plug_in(node: Any, key: str) -> bool:
@@ -59,24 +67,27 @@ def _value_at(node: Any, path: str) -> Any:
     return node
 
 
-def _changed(node: Any, path: str, value: Any) -> Any:
+def changed(node: Any, path: str, value: Any) -> Any:
     """A table or a built component with one setting changed. A number in the path is a position in a list."""
     if not path:
         return value
     key, _, rest = path.partition(".")
+    if isinstance(node, Mapping) and key not in node:  # a stock's name may hold a dot
+        key = next((name for name in node if path.startswith(f"{name}.")), key)
+        rest = path[len(key) + 1 :]
     if isinstance(node, list | tuple):
         if not key.isdigit() or int(key) >= len(node):
             raise InputError(f"'{key}' must be a position in the list, from 0 to {len(node) - 1}")
-        return [_changed(item, rest, value) if at == int(key) else item for at, item in enumerate(node)]
+        return [changed(item, rest, value) if at == int(key) else item for at, item in enumerate(node)]
     if _is_plug_in(node, key):
         if key not in node.settings:
             raise InputError(f"give your own code's setting '{key}' a value in the study, so that it can be moved")
-        return _changed(node, f"settings.{path}", value)
+        return changed(node, f"settings.{path}", value)
     if isinstance(node, Settings):
         given = {name: getattr(node, name) for name in node.model_fields_set}
-        return type(node).model_validate({**given, key: _changed(dict(node).get(key), rest, value)})
+        return type(node).model_validate({**given, key: changed(dict(node).get(key), rest, value)})
     table = node if isinstance(node, Mapping) else {} if node is None else {"kind": node}
-    return {**table, key: _changed(table.get(key), rest, value)}
+    return {**table, key: changed(table.get(key), rest, value)}
 
 
 @dataclass(frozen=True)
@@ -98,7 +109,7 @@ class Family:
             with nullcontext() if self.folder is None else relative_to(self.folder):
                 node = self.written
                 for path, value in self.settings(point).items():
-                    node = _changed(node, path, value)
+                    node = changed(node, path, value)
                 return read_procedure(node)
         except (ValidationError, InputError) as error:
             cause = explain(error) if isinstance(error, ValidationError) else error
@@ -122,8 +133,7 @@ class Family:
                 level = parse_level(now)
             except InputError:
                 raise InputError(f"vary: {path} is '{now}', which is neither a number nor a level") from None
-            years = "" if level.years is None else f"{level.years[0]}-{level.years[1]}"
-            dial = replace(dial, basis=f"{level.statistic} {level.name} {years}".strip())
+            dial = replace(dial, basis=basis_of(level))
         elif isinstance(now, bool) or not isinstance(now, Real | None):
             raise InputError(f"vary: {path} is neither a number nor a level; name one of the settings within it")
         elif dial.low.is_integer() and dial.high.is_integer():

@@ -13,7 +13,6 @@ from mse.metrics.scoring import mean_and_error, performance_table
 from mse.report.wording import pass_mark, with_error
 from mse.tuning.dials import Point
 from mse.tuning.search import Search, Status
-from mse.tuning.trials import score_candidates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -94,7 +93,7 @@ def conclude(search: Search, chosen: Point, status: Status, manifest: dict[str, 
     reseeded = study.model_copy(update={"seed": study.seed + 1})
     samples = {
         "tuning": search.tried[chosen],
-        "fresh": score_candidates(reseeded, {label: search.family.at(chosen)}, search.jobs)[label],
+        "fresh": search.score(reseeded, {label: search.family.at(chosen)})[label],
     }
     scores = {("", sample, name): values for sample, each in samples.items() for name, values in each.scores.items()}
     table = performance_table(scores, study.metrics).iloc[:, 1:].rename(columns={"procedure": "sample"})

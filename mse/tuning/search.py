@@ -1,7 +1,7 @@
 """The search: an even grid over the dials, then bisection to where the objective is just met."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 from typing import Literal
 
@@ -55,6 +55,10 @@ class Search:
         self.warnings: list[str] = []
         self.caveats: list[str] = []
 
+    def score(self, study: Study, candidates: Mapping[str, ManagementProcedure]) -> dict[str, Scored]:
+        """Simulate the candidates, on the random numbers of that study's seed."""
+        return score_candidates(study, candidates, self.jobs)
+
     def value(self, point: Point, metric: str) -> float:
         return float(self.tried[point].scores[metric].mean())
 
@@ -67,7 +71,7 @@ class Search:
 
     def _score(self, candidates: dict[Point, ManagementProcedure]) -> None:
         named = {self.family.label(point): procedure for point, procedure in candidates.items()}
-        self.tried |= zip(candidates, score_candidates(self.study, named, self.jobs).values(), strict=True)
+        self.tried |= zip(candidates, self.score(self.study, named).values(), strict=True)
 
     def _valid(self, points: list[Point]) -> dict[Point, ManagementProcedure]:
         """With several dials some combinations may make no sense, such as a limit above the trigger."""
