@@ -83,8 +83,8 @@ class Guard:
         return body if len(body) <= MOST_BYTES else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            return
+        if scope["type"] == "lifespan":
+            return await self.app(scope, receive, send)
         request, headers = HTTPConnection(scope), dict(_HEADERS)
         fault = self._fault(request)
         body = None if fault else await self._body(receive)

@@ -23,8 +23,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+Gain = Annotated[float, Field(ge=0.1, le=3, title="Boldness")]
 
-def follow(data, estimate, *, index: str, gain: Annotated[float, Field(ge=0.1, le=3, title="Boldness")] = 1.0, window: int = 2):
+
+def follow(data, estimate, *, index: str, gain: Gain = 1.0, window: int = 2):
     series = data.indices[index]
     return float(data.catch[-1] * (np.mean(series[-window:]) / np.mean(series[-6:])) ** gain)
 

@@ -53,7 +53,8 @@ def show(page, view):
 
 
 def scores(page):
-    read = "cells => cells.map(c => [c.parentNode.dataset.procedure, c.dataset.metric, +c.dataset.value, c.firstChild.textContent])"
+    read = """cells => cells.map(({ parentNode, dataset, firstChild }) =>
+        [parentNode.dataset.procedure, dataset.metric, +dataset.value, firstChild.textContent])"""
     return page.locator("#scorecard td").evaluate_all(read)
 
 
