@@ -127,9 +127,8 @@ if __name__ == "__main__":
             first, last = zip(
                 *(page.move(procedure, {slider: start + n / 100}, count) for n in range(options.moves)), strict=True
             )
-            print(
-                f"{name}\n  first results: {judged(first, FIRST_PICTURE)}\n  {count:,} replicates: {judged(last, target)}"
-            )
+            print(f"{name}\n  first results: {judged(first, FIRST_PICTURE)}")
+            print(f"  {count:,} replicates: {judged(last, target)}")
         page.post("leave", {"seat": "benchmark"})
         if options.browser:
             print(
