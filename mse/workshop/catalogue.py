@@ -124,8 +124,9 @@ class Catalogue:
         if fault := self.fault(table):
             raise InputError(fault)
         changes = [sliders[path].said(value) for path, value in moved(sliders, candidate.settings).items()]
+        described = {**table, "description": ". ".join([f"From {candidate.procedure}", *changes]) + "."}
         with self._building:
-            self.pins.add(name, {**table, "description": ". ".join([f"From {candidate.procedure}", *changes]) + "."})
+            self.pins.add(name, table if self.fault(described) else described)  # another package's may take none
 
     def unpin(self, name: str) -> None:
         with self._building:

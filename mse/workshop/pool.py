@@ -113,7 +113,7 @@ class Pool:
 
     def _next(self, worker: _Worker) -> tuple[Run, range] | None:
         with self.changed:
-            while not self.closed:
+            while not self.closed and worker.process.is_alive():
                 self.schedule.forget_silent(time.monotonic())
                 if claimed := self.schedule.next_block():
                     worker.block, worker.cancelled.value = (claimed[0], claimed[1][0]), 0
@@ -141,8 +141,9 @@ class Pool:
             if not worker.warm:
                 self._warm(worker)
             self._announce()
-            if (claimed := self._next(worker)) is None:
-                return
+            if (claimed := self._next(worker)) is None:  # it died while idle, through no run's fault
+                self._replace(worker)
+                continue
             (run, block), started = claimed, time.monotonic()
             outcome, content = worker.ask(run.job, block, self._announce)
             with self.changed:

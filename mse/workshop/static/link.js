@@ -11,7 +11,7 @@ const Workshop = { byId: (id) => document.getElementById(id) };
     const headers = { "Content-Type": "application/json" };
     const response = await fetch(`api/${action}`, { method: "POST", headers, body: JSON.stringify(request), ...options });
     const content = await response.json();
-    if (!response.ok) throw new Refusal(content.error);
+    if (!response.ok) throw Object.assign(new Refusal(content.error), { lasts: response.status !== 429 });
     return content;
   }
 
@@ -34,7 +34,7 @@ const Workshop = { byId: (id) => document.getElementById(id) };
       sending = false;
       if (asked !== version) return ask("");
       if (answer.error) {
-        if (!(answer.error instanceof Refusal)) setTimeout(() => mine === serial && ask(""), RETRY_MS);
+        if (!answer.error.lasts) setTimeout(() => mine === serial && ask(""), RETRY_MS);
         return fail(inWords(answer.error));
       }
       if (answer.superseded) return;
