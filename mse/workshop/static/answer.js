@@ -31,7 +31,7 @@
 
   function scoreTile(metric, cell, before, difference) {
     const mark = passMark(metric);
-    const verdict = mark && `${cell.passed ? "✓ Meets" : "✗ Misses"} “${mark}”${cell.settled ? "" : ", within the noise"}`;
+    const verdict = mark && `${cell.passed ? "✓ Meets" : "✗ Misses"} “${mark}”${cell.settled ? "" : ", but not for sure"}`;
     const gap = difference?.difference;
     const way = !gap ? "Same as" : !difference.distinct ? "Much as" : gap > 0 ? "▲ Up from" : "▼ Down from";
     const change = before && (way.endsWith("as") ? `${way} before (${amount(before.value, metric)})` : `${way} ${amount(before.value, metric)}`);
@@ -58,7 +58,7 @@
       ...fan.lines.map((line, i) => keyLine(line.label, GREY, dashes[i])),
     ];
     const highest = MSE.largest([fan.bands[4], past?.bands[4], before, fan.lines.map(({ value }) => value)], 0) || 1;
-    const notch = 10 ** Math.floor(Math.log10(highest)) / 2; // the axis stays put through small changes
+    const notch = 10 ** Math.floor(Math.log10(highest)) / 4; // the axis stays put through small changes
     fitted(node, key, [...(past ? MSE.bandTraces(past, GREY) : []), ...MSE.bandTraces(fan, colour), ...(before ? [earlier] : [])], {
       description: `${label} by year`,
       xaxis: { ...MSE.yearAxis((past ?? fan).years[0], fan.years.at(-1)), label: "" },

@@ -44,7 +44,7 @@
       beliefTile(future, now, unit),
       tile("The stock truly was", amount(ssb[now], { unit }), ["", status], { id: "true", "data-value": ssb[now] }),
       tile("The TAC was", tac[now] == null ? "–" : amount(tac[now], { unit }), ["", tac[now] == null ? "Effort is limited instead" : tac[now] ? move : "The fishery is closed"]),
-      tile("The catch was", amount(taken[now], { unit }), ["", usual > 0 && `Young fish: ${percent(recruits[now] / usual)} of ${past.recruits.length ? "the recent past" : "average"}`]),
+      tile("The catch was", amount(taken[now], { unit }), ["", usual > 0 && `Young fish: ${percent(recruits[now] / usual)} of usual`]),
     ];
   }
 

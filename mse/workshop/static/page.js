@@ -171,7 +171,7 @@
   }
 
   function showView(tab) {
-    view = tab.getAttribute("aria-controls");
+    view = document.body.dataset.view = tab.getAttribute("aria-controls");
     for (const each of tabs) {
       each.setAttribute("aria-selected", each === tab);
       byId(each.getAttribute("aria-controls")).hidden = each !== tab;
