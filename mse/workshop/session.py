@@ -134,4 +134,3 @@ class Workshop:
 
     def close(self) -> None:
         self.pool.close()
-        self.catalogue.pins.close()

@@ -31,10 +31,10 @@
 
   function scoreTile(metric, cell, before, difference) {
     const mark = passMark(metric);
-    const verdict = mark && `${cell.passed ? "✓ Meets" : "✗ Misses"} “${mark}”${cell.settled ? "" : ", but not for sure"}`;
+    const verdict = mark && `${cell.passed ? "✓ Meets" : "✗ Misses"} “${mark}”${cell.settled ? "" : " (not\u00a0sure)"}`;
     const gap = difference?.difference;
-    const way = !gap ? "Same as" : !difference.distinct ? "Much as" : gap > 0 ? "▲ Up from" : "▼ Down from";
-    const change = before && (way.endsWith("as") ? `${way} before (${amount(before.value, metric)})` : `${way} ${amount(before.value, metric)}`);
+    const was = before && amount(before.value, metric);
+    const change = was && (gap === 0 ? "As before" : difference.distinct ? `${gap > 0 ? "▲ Up" : "▼ Down"} from ${was}` : `Was ${was}; may be noise`);
     const attributes = { class: `tile ${mark ? MSE.shadeOf(cell) : ""}`, "data-metric": metric.name, "data-value": cell.value };
     return tile(metric.meaning, amount(cell.value, metric), [verdict, change], attributes);
   }

@@ -15,7 +15,8 @@
 
   function showComparison({ card, fallbacks }, { count }) {
     const passing = card.procedures.filter((_, p) => card.cells[p].every(({ passed }) => passed !== false));
-    const verdict = `${passing.length || "None"} of these ${card.procedures.length} ${passing.length > 1 ? "meet" : "meets"} every objective. `;
+    const share = passing.length === card.procedures.length ? "Each" : passing.length || "None";
+    const verdict = `${share} of these ${card.procedures.length} ${share > 1 ? "meet" : "meets"} every objective. `;
     const marked = card.metrics.some(passMark);
     byId("comparison").replaceChildren(
       el("b", {}, marked && card.procedures.length > 1 ? verdict : ""),

@@ -19,12 +19,12 @@
     truth: { model: outline.models[0], what_ifs: {} },
     ...{ replicates: outline.replicates, stock: outline.stocks[0] ?? null, future: 1, tune: null },
   };
-  const pinnedFirst = outline.procedures.toSorted((a, b) => b.pinned - a.pinned);
-  const beside = new Set(pinnedFirst.slice(0, 20).map(({ name }) => name));
+  const pinnedFirst = () => [...outline.procedures].sort((a, b) => b.pinned - a.pinned).map(({ name }) => name);
+  const beside = new Set(pinnedFirst().slice(0, 20));
   const goal = {};
   let [answer, view, pair, frame] = [null, "answer", null, 0];
 
-  const besideInOrder = () => outline.procedures.map(({ name }) => name).filter((name) => beside.has(name));
+  const besideInOrder = () => pinnedFirst().filter((name) => beside.has(name));
   const origin = () => outline.procedures.find(({ name }) => name === chosen.candidate.procedure);
   const ask = Workshop.follow(() => ({ ...chosen, beside: besideInOrder() }), receive, refused);
 

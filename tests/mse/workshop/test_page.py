@@ -83,12 +83,13 @@ def test_move_pin_filter_and_export_give_the_numbers_of_mse_run(served, open_pag
 
     show(page, "Compare")
     assert "moody: the fit or the rule failed in 36 of 72" in page.inner_text("#all-fallbacks")
+    page.locator("summary").press("Enter")
     page.get_by_role("checkbox", name="moody").press("Space")
     page.locator("tr[data-procedure='moody']").wait_for(state="detached")
     (tmp_path / "saved.toml").write_text(downloaded(page, page.locator("#export")), encoding="utf-8")
-    result = mse.run(tmp_path / "saved.toml", tmp_path / "out", jobs=1)
+    result = mse.run(tmp_path / "saved.toml", jobs=1)
     exact = result.performance.set_index(["procedure", "metric"])["value"]
-    written = read_csv(tmp_path / "out/performance.csv").set_index(["procedure", "metric"])["value"]
+    written = read_csv(result.folder / "performance.csv").set_index(["procedure", "metric"])["value"]
     assert {(name, metric): value for name, metric, value, _ in scores(page)} == exact.to_dict()
     assert set(result.procedures) == {PINNED, "stick", HOSTILE}
     for name, metric, _, text in scores(page):
