@@ -20,7 +20,7 @@ from mse.workshop.pins import Pins
 from mse.workshop.requests import Candidate, Export, Truth
 from mse.workshop.schedule import Job
 from mse.workshop.sliders import Slider, moved, sliders_of, with_values
-from mse.workshop.source import Source, Written
+from mse.workshop.source import Source, Written, unused
 
 
 def pack(settings: Settings) -> bytes:
@@ -28,12 +28,6 @@ def pack(settings: Settings) -> bytes:
         return cloudpickle.dumps(settings)
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(f"your own code cannot be sent to the workshop's processes ({error})") from None
-
-
-def unused(name: str, taken: Any) -> str:
-    while name in taken:
-        name += "*"
-    return name
 
 
 def _classes(node: Any) -> Iterator[type]:

@@ -101,7 +101,7 @@ def study_text(
     parts: dict[str, tuple[Callable[[Any], object], Mapping[str, Written]]] = {
         "operating_models": (Trial.model_validate, models),
         "procedures": (read_procedure, procedures),
-        "metrics": (read_metric, {name: m if isinstance(m, Mapping) else {"kind": m} for name, m in metrics.items()}),
+        "metrics": (read_metric, {name: m if isinstance(m, dict) else {"kind": m} for name, m in metrics.items()}),
     }
     sections = {
         section: {name: _anchored(source, read, table) for name, table in entries.items()}

@@ -8,11 +8,12 @@ from typing import Any
 from mse.errors import InputError, unknown
 from mse.report.summaries import Summary
 from mse.workshop import views
-from mse.workshop.catalogue import Catalogue, unused
+from mse.workshop.catalogue import Catalogue
 from mse.workshop.pool import Pool
 from mse.workshop.requests import Look
 from mse.workshop.schedule import BusyError, Job, Run
 from mse.workshop.sliders import moved
+from mse.workshop.source import unused
 from mse.workshop.tuning import Tuner, check_goal
 
 #: The longest that an answer waits for news. The browser then asks again, which shows that it is still there.

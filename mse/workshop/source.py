@@ -4,7 +4,7 @@ Everything that a workshop runs is built from such tables, and it exports those 
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -27,6 +27,13 @@ def _procedure_table(written: Any) -> Written:
     if isinstance(table.get("stocks"), Mapping):
         table["stocks"] = {name: _procedure_table(each) for name, each in table["stocks"].items()}
     return table
+
+
+def unused(name: str, taken: Container[str]) -> str:
+    """The name, with as many stars as make it new."""
+    while name in taken:
+        name += "*"
+    return name
 
 
 def texts(node: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], str]]:

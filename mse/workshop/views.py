@@ -76,7 +76,7 @@ def _fallbacks(models: Sequence[Futures], count: int) -> Summary:
 def _one_future(happened: Outcomes, replicate: int, levels: Sequence[str]) -> Summary:
     """One replicate by year. An index is put on the scale of the stock, by their ratio in the history."""
     one = happened.row(replicate - 1)
-    past = {name: values[-LEAD_IN:] for name, values in one.history.items()}
+    past: Summary = {name: values[-LEAD_IN:] for name, values in one.history.items()}
     series = dict(one.series)
     if "index" in series:
         with np.errstate(divide="ignore", invalid="ignore"):

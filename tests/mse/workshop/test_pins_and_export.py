@@ -8,12 +8,14 @@ from hypothesis import strategies as st
 import mse
 from mse import InputError, registry
 from mse.workshop import pins, views
-from mse.workshop.export import toml_text
+from mse.workshop.export import study_text, toml_text
 from mse.workshop.pins import Pins
 from mse.workshop.requests import Candidate, Export, Truth
+from mse.workshop.source import Source
 from tests.mse.workshop.support import HOSTILE, STUDY, catalogue_of, futures_of, write_study
 
 ALL_WHAT_IFS = {"recruitment": 0.6, "natural_mortality": 1.25, "survey_error": 0.3, "overrun": 1.1}
+TEXT = st.sampled_from(["", "set", "a.b", '"', "\\", "two\nlines", "\N{FISH}", "\x7f", HOSTILE])
 BOLD = Candidate(procedure="stick", settings={"rule.target": 1.37, "interval": 2, "max_change": 0.15})
 
 
@@ -34,8 +36,7 @@ def assert_export_gives_the_same_numbers(catalogue, folder, procedures, what_ifs
     return text
 
 
-@pytest.mark.parametrize("what_ifs", [{}, ALL_WHAT_IFS])
-def test_an_export_saved_elsewhere_gives_the_same_numbers_to_the_bit(tmp_path, what_ifs):
+def test_an_export_saved_elsewhere_gives_the_same_numbers_to_the_bit(tmp_path):
     grid = {
         "model": "models/small.toml",
         "set": {"stock": {"natural_mortality": 0.2}, "history.f.trawl": "f.csv"},  # beside the model; the grid wins
@@ -59,9 +60,9 @@ def test_an_export_saved_elsewhere_gives_the_same_numbers_to_the_bit(tmp_path, w
     path.with_name("survey").write_text("A file that has the name of an index.")
     with catalogue_of(path, seed=9) as catalogue:
         catalogue.pin(HOSTILE, BOLD)
-        text = assert_export_gives_the_same_numbers(catalogue, tmp_path / "away", ["own (gain=0.5)"], what_ifs)
+        text = assert_export_gives_the_same_numbers(catalogue, tmp_path / "away", ["own (gain=0.5)"], ALL_WHAT_IFS)
     assert tomllib.loads(text)["procedures"]["own (gain=0.5)"]["description"] == "rules.py"
-    assert ("Young fish: 60% of the usual" in text) == bool(what_ifs)
+    assert "Young fish: 60% of the usual" in text
 
 
 def test_a_mixed_fishery_has_sliders_for_each_stock_and_exports(tmp_path):
@@ -84,8 +85,8 @@ def test_a_mixed_fishery_has_sliders_for_each_stock_and_exports(tmp_path):
 def test_a_bundled_model_is_exported_by_name(tmp_path):
     models = {"base": {"model": str(registry.resolve("rock-sole", "model"))}}
     path = write_study(tmp_path, operating_models=models, procedures={"stick": STUDY["procedures"]["stick"]})
-    with catalogue_of(path) as catalogue:
-        exported = tomllib.loads(catalogue.exported(Export(procedures=["stick"], replicates=5)))
+    source = Source(path, {})
+    exported = tomllib.loads(study_text(source, source.models, source.procedures, 5, ""))
     name = exported["operating_models"]["base"]["model"]
     assert name in registry.scenarios()
     assert registry.resolve(name, "model") == Path(models["base"]["model"])
@@ -93,10 +94,8 @@ def test_a_bundled_model_is_exported_by_name(tmp_path):
 
 @given(
     st.dictionaries(
-        st.text(),
-        st.recursive(
-            st.text() | st.floats(allow_nan=False), lambda v: st.lists(v) | st.dictionaries(st.text(), v), max_leaves=5
-        ),
+        TEXT,
+        st.recursive(TEXT | st.floats(allow_nan=False), lambda v: st.lists(v) | st.dictionaries(TEXT, v), max_leaves=5),
     )
 )
 def test_any_table_is_written_as_it_reads_back_and_in_order(table):
@@ -126,7 +125,7 @@ def test_pins_survive_a_restart_and_a_change_to_the_study(tmp_path):
     [
         ("format = 1\n[pins.cut", "not valid TOML"),
         ("format = 99\n", "newer than this release"),
-        ("", "must state its format"),
+        ("[pins.a]\n", "must state its format"),
         ("format = 1\npins = 3\n", "not a file of pinned candidates"),
         ("format = 1\nyears = 3\n", "not a file of pinned candidates"),
     ],

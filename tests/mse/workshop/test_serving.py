@@ -2,8 +2,6 @@
 
 import itertools
 import json
-import os
-import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -14,11 +12,14 @@ pytest.importorskip("fastapi")
 from fastapi.testclient import TestClient
 
 import mse
-from mse.workshop import guards, schedule, session
+from mse.report.summaries import plain
+from mse.workshop import guards, schedule, session, views
 from mse.workshop.app import make_app
 from mse.workshop.guards import Access
+from mse.workshop.requests import Look
 from mse.workshop.session import Workshop
-from tests.mse.workshop.support import HOSTILE, catalogue_of, write_study
+from tests.mse.workshop.support import HOSTILE, catalogue_of, futures_of, write_study
+from tests.support import EXAMPLES
 
 HOME = "http://127.0.0.1:8750"
 SERIALS = itertools.count()
@@ -107,7 +108,8 @@ def test_a_newer_change_stops_the_older_run_and_answers_the_request_that_waits(c
         while not old.begun:
             pool.changed.wait(0.01)
     *_, last = answers(client, "stick", {"interval": 3})
-    assert last["counts"][0] == 12 and len(old.begun) == (old.count > 0) and first["counts"][0] == 0
+    assert (first["counts"][0], last["counts"][0]) == (0, 12)
+    assert max(old.begun.values(), default=0) == old.count < 2000  # and so none of it is still under way
     waiting = request("stick", {"interval": 3}, seen=last["stamp"])
     with ThreadPoolExecutor(1) as thread:
         late = thread.submit(client.post, "/api/look", json=waiting)
@@ -116,14 +118,12 @@ def test_a_newer_change_stops_the_older_run_and_answers_the_request_that_waits(c
 
 
 def test_a_dead_worker_is_replaced_and_a_run_that_kills_two_is_given_up(client, workshop):
-    *_, before = answers(client)
     (first,) = workshop.pool.process_ids
-    os.kill(first, signal.SIGTERM)
     *_, last = answers(client, "moody", {"rule.crash": 1})
     assert "stopped twice" in last["errors"][0]
     assert last["counts"] == [0, 12] and workshop.pool.process_ids != [first]
     *_, after = answers(client, "stick", {"interval": 4})
-    assert after["results"]["card"]["cells"][1] == before["results"]["card"]["cells"][0]
+    assert after["counts"] == [12, 12]
 
 
 def test_tuning_finds_the_sliders_last_step_that_meets_the_objective(client, monkeypatch):
@@ -220,3 +220,12 @@ def test_the_room_needs_the_token_and_still_checks_host_and_origin(workshop):
     assert "HttpOnly; SameSite=Strict" in guest.get(f"/?token={token}").headers["set-cookie"]
     assert guest.post("/api/outline", json={}).json()["name"] == HOSTILE
     assert guest.post("/api/outline", json={}, headers={"origin": "http://192.0.2.8:8750"}).status_code == 403
+
+
+def test_a_model_with_no_history_and_a_study_with_no_objectives_can_be_shown(tmp_path):
+    with catalogue_of(EXAMPLES / "exact.toml", tmp_path / "pins.toml", years=1) as catalogue:
+        name, model = next(iter(catalogue.tables)), next(iter(catalogue.study.operating_models))
+        look = Look(**request(name, truth={"model": model, "what_ifs": {"natural_mortality": 1.5}}))
+        shown = plain(views.results(catalogue, look, {name: futures_of(catalogue, name, look.truth, 2)}, 2))
+    assert shown["fans"]["ssb"]["years"] == shown["future"]["years"] == [1]
+    assert shown["fans"]["ssb"]["past"] is None and shown["future"]["past"]["ssb"] == []

@@ -123,6 +123,16 @@ def test_a_what_if_changes_the_future_but_not_the_history_the_goals_or_the_assum
     assert repr(model.assumptions()) == repr(catalogue.study.base.assumptions())
 
 
+def test_survey_noise_has_mean_one_and_the_cv_asked_for_and_is_new_each_year(catalogue):
+    usual, noisy = (
+        futures_of(catalogue, HOSTILE, Truth(model="base", what_ifs=values), 300)[0].stocks[None]["index"]
+        for values in ({}, {"survey_error": 0.4})
+    )
+    first, second = (noisy / usual)[:, :2].T
+    assert (first.mean(), first.std()) == pytest.approx((1, 0.4), abs=0.07)
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.2
+
+
 def test_poor_recruitment_comes_on_top_of_a_models_own_failures(tmp_path):
     failures = {"recruitment": {"failures": {"factor": 0.1, "in_years": [2021]}}}
     path = write_study(tmp_path, operating_models={"base": {"model": "models/small.toml", "set": failures}})
