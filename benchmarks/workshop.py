@@ -121,8 +121,8 @@ if __name__ == "__main__":
         page.move("msy_yearly", {}, 1)
         print(f"  first results after {time.perf_counter() - launched:.1f} s")
         page.move("msy_yearly", {}, 40)  # by when every worker is warm
-        for name, procedure, slider, replicates, target in CASES:
-            start = {"natural_mortality": 1.2, "recruitment": 0.6}.get(slider, 0.8)
+        for case, (name, procedure, slider, replicates, target) in enumerate(CASES):
+            start = {"natural_mortality": 1.2, "recruitment": 0.6}.get(slider, 0.8) + case / 1000
             count = max(round(replicates * options.share), 1)
             first, last = zip(
                 *(page.move(procedure, {slider: start + n / 100}, count) for n in range(options.moves)), strict=True

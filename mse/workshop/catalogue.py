@@ -136,10 +136,8 @@ class Catalogue:
 
     def _pack_world(self, model: str, values: tuple[tuple[str, Any], ...], seed: int, years: int) -> bytes:
         """The base model, as its file has it, comes first: procedures take their assumptions from it."""
-        trial = self.study.operating_models[model]
-        if values:
-            with at_place(f"These what-ifs do not fit the model '{model}'"):
-                trial = self.source.build(Trial.model_validate, what_ifs.model_table(self.source, model, dict(values)))
+        with at_place(f"the what-ifs do not fit the model '{model}'"):
+            trial = Trial(model=what_ifs.changed_model(self.source, model, dict(values)))
         metrics = self.metrics if years == self.study.years else {}
         models = {"base": next(iter(self.study.operating_models.values())), "truth": trial}
         parts = {"operating_models": models, "procedures": {}, "metrics": metrics, "seed": seed, "years": years}

@@ -46,7 +46,7 @@ def toml_text(top: Mapping[str, Any], sections: Mapping[str, Mapping[str, Writte
         for name, table in entries.items():
             lines += ["", f"[{section}.{_key(name)}]"]
             for key, value in table.items():
-                is_changes = key == "set" and isinstance(value, Mapping)
+                is_changes = key == "set" and isinstance(value, Mapping) and value
                 lines += [f"set.{pair}" for pair in _pairs(value)] if is_changes else _pairs({key: value})
     return "\n".join(lines) + "\n"
 

@@ -106,7 +106,7 @@ class Pool:
             "ready": "Ready.",
         }
         with self.changed:
-            if self.state in messages and self.state != self._said:
+            if self.state in messages and self.state != self._said and not self.closed:
                 self._said = self.state
                 self._say(messages[self.state])
             self.changed.notify_all()

@@ -1,6 +1,6 @@
 """A study as the tables of its file, with its grids expanded.
 
-Everything that a workshop runs is built from such tables, and it exports those same tables.
+Candidates are built from such tables, and those same tables are pinned and exported.
 """
 
 import re
