@@ -20,7 +20,7 @@
     const marked = card.metrics.some(passMark);
     byId("comparison").replaceChildren(
       el("b", {}, marked && card.procedures.length > 1 ? verdict : ""),
-      `All face the same ${exact(count)} futures. Small figures show the noise${marked ? ", and “?” is too close to call" : ""}.`,
+      `All face the same ${count > 1 ? `${exact(count)} futures` : "future"}. Small figures show the noise${marked ? ", and “?” is too close to call" : ""}.`,
     );
     MSE.scorecard(byId("scorecard"), card);
     const lines = card.procedures.flatMap(({ name }, p) => (fallbacks[p].failed ? [`${name}: ${Workshop.fallbackLine(fallbacks[p])}`] : []));

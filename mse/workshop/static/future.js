@@ -15,7 +15,7 @@
     const [believed, truth] = [future.ssb_estimate[now], future.ssb[now]];
     if (future.failed[now]) return "the assessment or the rule fails, so the fallback sets the catch.";
     if (!future.assessed[now]) return "there is no new assessment this year.";
-    if (believed == null) return future.index ? "the manager follows an index, and never learns the true stock." : "the manager sets the catch with no estimate of the stock.";
+    if (believed == null) return future.index ? "the manager follows an index, and never learns the true stock." : "the manager acts with no estimate of the stock.";
     const error = believed / truth - 1;
     if (!Number.isFinite(error)) return "the stock is gone.";
     if (Math.abs(error) < 0.05) return "the manager has the size of the stock about right.";
@@ -69,7 +69,7 @@
       shapes: [thisYear, ...shapes],
     });
 
-    byId("story").textContent = `Future ${future.replicate}, ${years[now]}: ${story(future, now)}`;
+    byId("story").textContent = `Future ${future.replicate}, ${years[0] < 1000 ? "year " : ""}${years[now]}: ${story(future, now)}`;
     byId("facts").replaceChildren(...facts(future, now, unit));
     fitted(
       byId("belief"),

@@ -59,7 +59,7 @@
     const { state, counts, errors, problem, results, tuning } = latest;
     const fault = problem || errors[0];
     answer = latest;
-    tell(byId("notice"), fault ? `This cannot be run: ${fault}.` : results ? "" : WAITING[state]);
+    tell(byId("notice"), fault ? `This cannot be run: ${fault.replace(/^rule: /, "the rule's ")}.` : results ? "" : WAITING[state]);
     if (!samePins(latest.pins)) post("outline").then(adopt, complain);
     if (chosen.tune && tuning) tuned(tuning);
     showCount(answer ? (counts[0] ?? 0) : 0);

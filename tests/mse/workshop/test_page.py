@@ -107,6 +107,10 @@ def test_move_pin_filter_and_export_give_the_numbers_of_mse_run(served, open_pag
     for tile, column in (("#believed", "ssb_estimate"), ("#true", "ssb")):
         assert float(page.get_attribute(tile, "data-value")) == pytest.approx(year[column], rel=1e-4)
 
+    for procedure, words in ((HOSTILE, "The index suggested"), ("moody", "the fallback sets the catch")):
+        page.select_option("#procedure", label=procedure)
+        page.get_by_text(words).wait_for()
+
     guest.locator("#procedure option", has_text=PINNED).wait_for(state="attached")
     assert guest.get_attribute(".tile[data-metric='catch']", "data-value") == usual  # its own view is as it was
     assert guest.evaluate("document.documentElement.scrollWidth <= innerWidth")
