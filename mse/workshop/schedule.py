@@ -11,8 +11,11 @@ from typing import NamedTuple
 from mse.errors import InputError
 from mse.workshop.futures import Futures
 
-#: The first block is small, for a quick first picture. Later ones take about `BLOCK_SECONDS`.
-FIRST_BLOCK, LARGEST_BLOCK, BLOCK_SECONDS = 5, 250, 0.6
+#: The first block is small, for a quick first picture.
+FIRST_BLOCK, LARGEST_BLOCK = 5, 250
+
+#: How long later blocks take. Long ones waste least, but would keep another browser waiting for its turn.
+SECONDS_ALONE, SECONDS_SHARED = 1.5, 0.6
 
 #: The most browsers and tunings at once, and the most replicates that may be waiting for them all.
 MOST_SEATS, MOST_QUEUED = 30, 100_000
@@ -44,7 +47,7 @@ class Run:
     futures: Futures | None = None  # from the first replicate, with no gaps
     early: dict[int, Futures] = field(default_factory=dict)  # blocks that wait for those before them
     begun: dict[int, int] = field(default_factory=dict)  # the last replicate of each block, by its first
-    block_size: int = FIRST_BLOCK
+    speed: float = 0.0  # replicates a second, in its latest block
     crashes: int = 0
     error: str = ""
 
@@ -61,8 +64,7 @@ class Run:
         return range(0) if self.error else range(first, end)
 
     def add(self, first: int, futures: Futures, seconds: float) -> None:
-        suited = len(futures) * min(BLOCK_SECONDS / max(seconds, 1e-3), 10)
-        self.block_size = int(min(max(suited, self.block_size), LARGEST_BLOCK))
+        self.speed = len(futures) / max(seconds, 1e-3)
         self.early[first] = futures
         while (following := self.early.pop(self.count + 1, None)) is not None:
             self.futures = following if self.futures is None else self.futures + following
@@ -144,6 +146,8 @@ class Schedule:
         self.turns += 1
         seat.turn = self.turns
         share = max(math.ceil(len(gap) / self.workers), 4 * FIRST_BLOCK)  # so that the workers finish together
-        block = gap[: min(run.block_size, share)]
+        alone = len({name.partition("/")[0] for name in self.seats}) == 1  # a tuning is named after its browser
+        suited = int(run.speed * (SECONDS_ALONE if alone else SECONDS_SHARED))
+        block = gap[: min(max(suited, FIRST_BLOCK), LARGEST_BLOCK, share)]
         run.begun[block[0]] = block[-1]
         return run, block
