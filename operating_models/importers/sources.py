@@ -1,7 +1,9 @@
 """Finding the files of a set by what they hold, and naming what is in them."""
 
 import codecs
+import gzip
 import re
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from pathlib import Path
@@ -51,9 +53,9 @@ def files_beside(path: Path) -> list[Path]:
 def opening(path: Path) -> str:
     """Enough of a file to tell what it is, however large it is. Empty if it cannot be read."""
     try:
-        with path.open("rb") as file:
+        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
             raw = file.read(_OPENING_BYTES)
-    except OSError:
+    except (OSError, EOFError, zlib.error):
         return ""
     text = raw.decode(
         "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig", "replace"

@@ -1,4 +1,4 @@
-"""iSCAM (Martell et al. 2012) and its groundfish and herring versions: a report as a model, and data as a fit."""
+"""iSCAM and its groundfish and herring versions: a report as a model, and data as a fit."""
 
 import re
 from collections.abc import Iterable

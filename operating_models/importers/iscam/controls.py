@@ -76,10 +76,9 @@ def _leading(read: Reader, inputs: Inputs, controls: Controls) -> None:
 def _rest(read: Reader, inputs: Inputs, controls: Controls, blocks: bool) -> None:
     """Selectivity, catchability and the switches. `controls` change only once all has been read."""
     layout = inputs.layout
-    if layout.sexes:  # the settings of the samples end with a mark
-        marks = [i for i, (_, word) in enumerate(read.words) if word == str(_CHECK)]
-        read.position = marks[0] + 1 if marks else read.position
-    rows = read.take("selectivity settings", 9 + blocks + 2 * layout.sample_sizes, inputs.gears)
+    marks = [i for i, (_, word) in enumerate(read.words) if word == str(_CHECK)]  # after any settings of the samples
+    read.position = marks[0] + 1 if marks else read.position
+    rows = read.take("selectivity settings", 8 + 2 * blocks + 2 * layout.sample_sizes, inputs.gears)
     rows = rows if blocks else np.vstack([rows, np.zeros(inputs.gears)])
     if (rows[-1] % 1).any() or not ((rows[-1] >= 0) & (rows[-1] <= len(inputs.years))).all():
         raise read.fault(read.position - 1, "expected each gear's number of selectivity blocks")

@@ -1,4 +1,4 @@
-"""The files of the Lowestoft VPA suite (Darby and Flatman 1994): one for each quantity, the surveys, and an index."""
+"""The files of the Lowestoft VPA suite: one for each quantity, the surveys, and an index."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""The Data files of openMSE (Hordyk, Huynh and Carruthers) and DLMtool, in the older layout and the newer."""
+"""The Data files of openMSE and DLMtool, in the older layout and the newer."""
 
 import re
 from pathlib import Path

@@ -32,16 +32,17 @@ def read_years(rows: Rows) -> Ints:
 
 
 def read_catch(rows: Rows, years: Ints, notes: list[str]) -> tuple[Ints, Floats]:
-    """From the first year with a catch to the last."""
+    """Only the years after the last historical one may be without a catch."""
     catch = rows.numbers("Catch", years)
-    first, last = np.flatnonzero(~np.isnan(catch))[[0, -1]]
-    for year in years[first:last][np.isnan(catch[first:last])]:
+    historical = rows.number("Last Historical Year") or rows.number("LHYear") or years[-1]
+    kept = years <= max(historical, years[~np.isnan(catch)][-1])
+    for year in years[kept & np.isnan(catch)]:
         raise rows.fault("Catch", f"is missing in {year}; write 0 if there was none")
-    if empty := [*years[:first], *years[last + 1 :]]:
-        notes.append(f"Left out: {listing(empty, 4)}, without a catch.")
+    if not kept.all():
+        notes.append(f"Left out: {listing(years[~kept], 4)}, without a catch.")
     if "CV Catch" in rows:
         notes.append("Approximated: the catches are taken as exact. To use their CV, set estimator.catch_cv.")
-    return years[first : last + 1], catch[first : last + 1]
+    return years[kept], catch[kept]
 
 
 def _errors(rows: Rows, label: str, years: Ints, values: Floats, notes: list[str]) -> Floats:

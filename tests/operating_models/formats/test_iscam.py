@@ -1,3 +1,4 @@
+import gzip
 import shutil
 
 import numpy as np
@@ -118,6 +119,11 @@ def test_a_report_becomes_a_model_that_replays(tmp_path, sexes, males_spawn):
     assert observed["index_1"]["unit"] == "numbers" and "gear_1_ages" in observed and "estimator" in fit.settings
     assert model.settings["recruitment"]["steepness"] == pytest.approx(0.75, abs=1e-4) and "WARNING" not in notes
     assert model.settings["stock"]["spawning_time"] == 0.25 and ("counts males in SSB" in notes) == males_spawn
+
+
+def test_a_gzipped_report_is_found(tmp_path):
+    (tmp_path / "iscam.rep.gz").write_bytes(gzip.compress(REPORT.encode()))
+    assert iscam.read(tmp_path)[0].settings["history"]["years"] == [2001, 2012]
 
 
 def test_the_report_of_other_data_is_not_taken_for_theirs(tmp_path):

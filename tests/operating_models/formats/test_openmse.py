@@ -120,6 +120,7 @@ def test_without_growth_the_fit_is_of_surplus_production_and_says_why(tmp_path):
     [
         ({"Year": "", "Catch": ""}, "is a blank template"),
         ({"Catch": [1, 2, "NA", *it.CATCH[3:]]}, "line 17: 'Catch' is missing in 2003"),
+        ({"Catch": [*it.CATCH[1:], ""]}, "is missing in 2012"),
         ({"Catch": [1, -99, *it.CATCH[2:]]}, "is -99 in 2002"),
         ({"Catch": [1, "lots", *it.CATCH[2:]]}, "has 'lots' in 2002"),
         ({"Catch": ["1,234", *it.CATCH[1:]]}, "has 13 values for 12 years"),
