@@ -22,7 +22,7 @@ from mse.settings import build_from
 
 ADDED = "added_metrics.csv"
 
-_SCRIPTS = ("noise", "weighing", "comparisons", "glossary", "controls", "sections", "page")
+_SCRIPTS = ("noise", "weighing", "comparisons", "glossary", "controls", "remarks", "sections", "page")
 
 
 def _summary(sheet: Scoresheet, most_models: int | None = None) -> dict[str, Any]:

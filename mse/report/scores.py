@@ -92,7 +92,9 @@ def trade_off(sheet: Scoresheet, model: str | None, chosen: list[int]) -> Figure
         ends = np.array([[row[k]["lower"], row[k]["upper"]] for k in pair], float)
         reach = np.nan_to_num(np.abs(ends - point[:, None]))[..., None]
         look: dict[str, Any] = {"color": style.colour(position), "marker": style.marker(position), "markersize": 8}
-        handles.append(axes.errorbar(point[0], point[1], xerr=reach[0], yerr=reach[1], linestyle="", elinewidth=1, **look)[0])
+        handles.append(
+            axes.errorbar(point[0], point[1], xerr=reach[0], yerr=reach[1], linestyle="", elinewidth=1, **look)[0]
+        )
     if best := cards.frontier(points, [metric["better"] for metric in metrics]):
         handles += axes.plot(*points[best].T, "o-", color="#c3ccd3", linewidth=4, markersize=13, zorder=1)
         labels.append("Frontier")

@@ -193,7 +193,11 @@
         return total + 1 + Math.min(...gaps, 1e3) / 1e6;
       }, 0);
     const failing = all.filter(({ missed }) => missed.length).sort((a, b) => shortfall(a) - shortfall(b));
-    const candidates = passing.length ? passing : all;
+    const candidates = [...(passing.length ? passing : all)];
+    const yields = metrics.findIndex(({ is_catch }) => is_catch);
+    // Where only some fit in view, those with most catch come first.
+    if (candidates.length > IN_VIEW + 1 && yields >= 0)
+      candidates.sort((a, b) => b.cells[yields].value - a.cells[yields].value);
     const compared = all.length > 1 && replicates !== 1;
     const costs =
       compared &&

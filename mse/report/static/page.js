@@ -1,6 +1,6 @@
 // The report page: it reads its contents, holds the reader's choices, and draws again whatever they change.
 (async () => {
-  const { el, few, named, exact, passMark } = MSE;
+  const { el, exact, passMark } = MSE;
   const byId = (id) => document.getElementById(id);
 
   const packed = Uint8Array.from(atob(byId("contents").textContent), (character) => character.charCodeAt(0));
@@ -17,15 +17,6 @@
 
   const judge = (cells, metrics) => cells.map((cell, k) => MSE.judged(cell, metrics[k], study.replicates));
 
-  /** Models with their shares of the weight, in words. */
-  function sharesInWords(weights, most = Infinity) {
-    const shares = MSE.sharesOf(weights);
-    const parts = study.models.flatMap(({ name }, m) =>
-      shares[m] ? [`${name} ${Number((100 * shares[m]).toPrecision(3))}%`] : [],
-    );
-    return parts.length > most ? `${parts.length} models` : parts.join("; ");
-  }
-
   /** All that the sections draw from. */
   function currentView() {
     const [scores, metrics, weights] = [scoresInForce(), MSE.metricsInForce(study, state), MSE.weightsInForce(state)];
@@ -40,7 +31,7 @@
     const basis =
       used.length === 1
         ? `the model ${used[0].name}`
-        : `${reweighted ? "the reader's weights" : "the reference set"} (${sharesInWords(weights, 6)})`;
+        : `${reweighted ? "the reader's weights" : "the reference set"} (${MSE.sharesInWords(study, weights, 6)})`;
     return {
       ...{
         study,
@@ -57,50 +48,8 @@
     };
   }
 
-  /** How the procedures that pass fare in each model alone. */
-  function robustnessLines({ card, models, used }) {
-    const others = models.filter(({ name }) => used.length > 1 || name !== used[0].name);
-    if (!others.length || !card.metrics.some(passMark)) return [];
-    const standings = others.map((model) => MSE.standings(model.card));
-    const passing = MSE.standings(card).filter(({ missed }) => !missed.length);
-    const failsIn = ({ p }) =>
-      others.flatMap(({ name }, m) =>
-        standings[m][p].missed.length ? [name + (standings[m][p].doubtful ? " (within the noise)" : "")] : [],
-      );
-    const robust = passing.filter((one) => !failsIn(one).length);
-    const every =
-      others.length === 1 ? others[0].name : `each of the ${others.length} ${used.length > 1 ? "" : "other "}models`;
-    const open = robust.some(({ p }) => standings.some((each) => each[p].doubtful))
-      ? ", though not always beyond the noise"
-      : "";
-    return [
-      ...(robust.length
-        ? [[few(robust.map(named), 3), ` also ${robust.length > 1 ? "pass" : "passes"} in ${every}${open}.`]]
-        : []),
-      ...passing
-        .filter((one) => failsIn(one).length)
-        .map((one) => [named(one), " misses an objective in ", few(failsIn(one), 3), "."]),
-    ];
-  }
-
-  function changesInWords({ card, reweighted }) {
-    const moved = card.metrics.flatMap((metric, k) =>
-      metric.moved
-        ? [
-            `${metric.name}: ${passMark(metric) || "no pass mark"} (the study has ${passMark(study.metrics[k]) || "none"}).`,
-          ]
-        : [],
-    );
-    const weights = `Weights: ${sharesInWords(MSE.weightsInForce(state))} (the study has ${sharesInWords(MSE.studyWeights(study), 6)}).`;
-    const hidden = (list) => study[list].filter((_, i) => !state[list][i]).map(({ name }) => name);
-    const left = ["procedures", "models"]
-      .filter((list) => hidden(list).length)
-      .map((list) => `Hidden ${list}: ${few(hidden(list), 6).flat().join("")}.`);
-    return [...moved, ...(reweighted ? [weights] : []), ...left];
-  }
-
   function drawFinding(view) {
-    const changes = changesInWords(view);
+    const changes = MSE.changesInWords(view, state);
     byId("changed").hidden = !changes.length;
     byId("changed").textContent = `Changed from the study. ${changes.join(" ")}`;
     const scope = `Scored on ${view.basis}, over ${exact(study.replicates)} replicate${study.replicates > 1 ? "s" : ""}. ${view.caveat}`;
@@ -108,7 +57,7 @@
     const headline = MSE.finding(node, view.card, view.distinct, {
       scope,
       replicates: study.replicates,
-      robustness: robustnessLines(view),
+      robustness: MSE.robustnessLines(view),
     });
     const mentioned = new Set([...node.querySelectorAll("em")].map(({ title }) => title));
     const unexplained = view.card.metrics.filter((metric) => mentioned.has(metric.meaning) && !passMark(metric));
@@ -149,7 +98,7 @@
   /** A CSV says what its numbers are of, since it travels without the page. */
   function labelled(section, view, rows) {
     const model = {
-      scores: view.used.length === 1 ? view.used[0].name : sharesInWords(MSE.weightsInForce(state)),
+      scores: view.used.length === 1 ? view.used[0].name : MSE.sharesInWords(study, MSE.weightsInForce(state)),
       model: view.model.name,
       base: study.models[0].name,
     }[section.of];

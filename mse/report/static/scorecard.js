@@ -29,7 +29,7 @@
   /** Procedures by columns, each {heading, cell(row)}. It is cut into several tables if too wide, but a phone scrolls. */
   function shadedTable(node, procedures, columns, label) {
     const room = (node.clientWidth || 900) / parseFloat(getComputedStyle(node).fontSize);
-    const tables = room < 30 ? 1 : Math.ceil(columns.length / Math.floor((room - 10.5) / 5.2));
+    const tables = room < 30 ? 1 : Math.ceil(columns.length / Math.floor((room - 10.5) / 5.7));
     const each = Math.ceil(columns.length / tables);
     const table = (part) => {
       const heads = part.map(({ heading }) => el("th", { scope: "col" }, heading));
