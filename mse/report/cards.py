@@ -45,6 +45,8 @@ def _meaning(metric: Metric) -> str:
         start, _, end = words.partition(f" {written}")
         words = f"{start} {expression_in_words(written)}{end}"
     span = "-".join(map(str, dict.fromkeys(metric.years or ())))
+    if metric.years and metric.years[0] == metric.years[1] and words.endswith("in an average year"):
+        words, span = words.replace("an average year", span), ""
     return words + (f", for {metric.stock}" if metric.stock else "") + (f" ({span})" if span else "")
 
 

@@ -111,7 +111,8 @@ def rules(sheet: Scoresheet, model: str, stock: str | None) -> Figure:
     ]
     for position, (axes, shape) in enumerate(zip(grid, shapes, strict=True)):
         axes.plot(shape["x"], shape["y"], "." if shape["dots"] else "-", color=style.colour(position), markersize=3)
-        top = 1.1 * max(other["y"].max() for other in shapes if other["up"] == shape["up"]) or 1
+        alike = [other["y"].max() for other in shapes if other["up"] == shape["up"]]
+        top = 1.1 * max(most for most in alike if most <= (20 * shape["y"].max() or np.inf)) or 1
         axes.set_ylim(-0.03 * top, top)
         axes.set_xlabel(f"{style.wrap(shape['across'], 32)}\n{style.wrap(shape['note'], 38, 5)}", fontsize=8)
         axes.set_ylabel(style.wrap(shape["up"], 30), fontsize=8)

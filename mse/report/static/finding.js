@@ -99,7 +99,8 @@
     const lost = losses(one, candidates, metrics, distinct);
     if (lost.length) return [named(one), " does worse on ", sentence(lost)];
     const forgone = losses(one, all, metrics, distinct);
-    if (!forgone.length) return [named(one), " is not clearly worse than another on any metric."];
+    const known = metrics.every(({ better }) => better) ? "" : " on which more, or less, is known to be better";
+    if (!forgone.length) return [named(one), ` is not clearly worse than another on any metric${known}.`];
     return [named(one), " is clearly beaten only by procedures that miss an objective, on ", sentence(forgone)];
   }
 

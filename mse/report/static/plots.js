@@ -17,7 +17,7 @@
   function plot(node, traces, { xaxis = {}, yaxis = {}, height = 19, description, ...layout }) {
     const size = typeSize(node);
     const [wide, tall] = [node.clientWidth || 600, Math.round(height * size)];
-    const axis = ({ label, ...settings }, room) => ({
+    const axis = ({ label, ...settings }, room, spacing) => ({
       title: {
         text: label ? wrapped(label, Math.floor(room / (0.56 * size))) : "",
         standoff: 0.5 * size,
@@ -26,7 +26,7 @@
       ...{ automargin: true, fixedrange: true, zeroline: false, tickangle: 0, separatethousands: true },
       ...{ gridcolor: "#e8ecef", linecolor: "#b8c2c9", exponentformat: "SI", minexponent: 5 },
       ...{ ticks: "outside", ticklen: 0.35 * size, tickcolor: "#b8c2c9" },
-      nticks: Math.max(Math.floor(room / (4.2 * size)), 3) + 1,
+      nticks: Math.max(Math.floor(room / (spacing * size)), 3) + 1,
       ...settings,
     });
     node.setAttribute("role", "img");
@@ -37,8 +37,8 @@
       margin: { l: 2 * size, r: 1.4 * size, t: 0.6 * size, b: 2 * size },
       font: { family: getComputedStyle(node).fontFamily, size, color: MUTED },
       hoverlabel: { bgcolor: "#fff", bordercolor: MUTED, font: { size, color: INK } },
-      xaxis: axis(xaxis, wide - 6 * size),
-      yaxis: axis(yaxis, tall - 5 * size),
+      xaxis: axis(xaxis, wide - 6 * size, 4.2),
+      yaxis: axis(yaxis, tall - 5 * size, 2.8),
       ...layout,
     };
     Plotly.react(node, traces, whole, { displayModeBar: false });

@@ -1,13 +1,18 @@
 // The shape of each rule, from mse.report.rules.
 (() => {
-  /** Each procedure is {name, position, rule}. Panels with the same label share that axis. */
+  /** Each procedure is {name, position, rule}. Panels with the same label share that axis, unless that would flatten one. */
   function ruleShapes(node, procedures) {
-    const top = (label) =>
-      1.1 *
-        MSE.largest(
-          procedures.map(({ rule }) => (rule.up === label ? rule.y : [])),
-          0,
-        ) || 1;
+    const top = ({ up, y }) => {
+      const own = MSE.largest(y, 0);
+      const alike = procedures.filter(({ rule }) => rule.up === up).map(({ rule }) => MSE.largest(rule.y, 0));
+      return (
+        1.1 *
+          MSE.largest(
+            alike.filter((most) => !own || most <= 20 * own),
+            0,
+          ) || 1
+      );
+    };
     const noted = procedures.map((procedure) => ({ ...procedure, note: procedure.rule.note }));
     MSE.panels(node, noted).forEach((area, p) => {
       const { name, position, rule } = procedures[p];
@@ -18,7 +23,7 @@
       MSE.plot(area, [{ x: rule.x, y: rule.y, ...style, hovertemplate: "%{x:,.3~r}: %{y:,.3~r}<extra></extra>" }], {
         ...{ description: `The rule of ${name}` },
         xaxis: { label: rule.across, rangemode: "tozero" },
-        yaxis: { label: rule.up, range: [-0.03 * top(rule.up), top(rule.up)] },
+        yaxis: { label: rule.up, range: [-0.03 * top(rule), top(rule)] },
       });
     });
     return procedures.flatMap(({ name, rule }) =>
