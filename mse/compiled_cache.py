@@ -98,10 +98,10 @@ def keep_compiled(kernel: Any, folder: str, on_miss: Callable[[], None]) -> None
     compile_or_load = kernel.compile
 
     def in_turn(signature: Any) -> Any:
-        if kernel._cache is not shared:
+        if shared is None or kernel._cache is not shared:
             on_miss()
             return compile_or_load(signature)
-        with kernel._cache.turn:
+        with shared.turn:
             return compile_or_load(signature)
 
     # Numba's own second choice is beside the source, where it would miss a change to another file.

@@ -197,8 +197,9 @@ def refuse_to_lose(folder: Path, manifest: dict[str, Any], contents: tuple[str, 
         return
     try:
         old = read_manifest(folder)
-    except InputError:
-        raise InputError(f"{folder}: already holds {present[0]}, from something else; {WAY_OUT}") from None
+    except InputError as error:
+        cause = f" ({error})" if (folder / MANIFEST).exists() else ""  # such as a newer format
+        raise InputError(f"{folder}: already holds {present[0]}, from something else{cause}; {WAY_OUT}") from None
     if not _same_run(old, manifest):
         raise InputError(f"{folder}: holds the result of a different {old.get('kind', 'run')} or seed; {WAY_OUT}")
     if old.get("replicates", 0) > manifest.get("replicates", 0):

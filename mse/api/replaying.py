@@ -79,14 +79,14 @@ def replay(
                 f"{stored.folder}: was not run from this study as it is now: {cause}. Give the files as they were, "
                 "and any --set that the run had"
             )
-        why = []
+        why: list[str] = []
         if replicate is None:
             replicate, *why = extreme(stored, built, model, procedure, lowest or highest, highest is not None)
         replicate = int(replicate)
         tables = record(built, model, procedure, replicate)
     heading = f"Replicate {replicate} of '{procedure}' on the model '{model}'"
     finding = [heading, *why, compare(stored, model, procedure, replicate, tables), *_events(tables)]
-    alone = {"operating_models": {model: built.operating_models[model]}, "metrics": {}}
+    alone: dict[str, Any] = {"operating_models": {model: built.operating_models[model]}, "metrics": {}}
     alone |= {"procedures": {procedure: built.procedures[procedure]}}
     request = _Request.model_construct(study=built.model_copy(update=alone | {"replicates": 1}), replicate=replicate)
     manifest = store.describe_run("replay", request) | {key: new[key] for key in ("unit", "stocks")}
@@ -103,7 +103,7 @@ def _events(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     stocks: Any = decisions.groupby("stock", sort=False) if "stock" in decisions else [(None, decisions)]
     for stock, rows in stocks:
         prefix, low = "" if stock is None else f"{stock}: ", rows.loc[rows["ssb"].idxmin()]
-        yield f"{prefix}SSB is lowest in {low['year']}, at {low['ssb']:,.5g}."
+        yield f"{prefix}Projected SSB is lowest in {low['year']}, at {low['ssb']:,.5g}."
         error = (rows["ssb_estimate"] / rows["ssb"].where(rows["ssb"] > 0) - 1).dropna()
         if len(error) and error.abs().max() > 0.005:
             worst = error.abs().idxmax()

@@ -63,7 +63,7 @@ def replay(
     """Rerun one replicate of a result, with its numbers at age and each year's data, fit, advice and decision."""
     from mse.api.replaying import folder_name, replay, save_replay
 
-    choice = {"procedure": procedure, "model": model, "lowest": lowest, "highest": highest}
+    choice: dict[str, Any] = {"procedure": procedure, "model": model, "lowest": lowest, "highest": highest}
     found = replay(result, study, replicate=replicate, set=parse_changes(changes or []), **choice)
     folder = save_replay(found, out or result / "replays" / folder_name(found), overwrite)
     print(found, f"The tables and replay.png are in {folder}", sep="\n")

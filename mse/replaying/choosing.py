@@ -8,7 +8,7 @@ from mse.arrays import Floats
 from mse.errors import InputError, unknown
 from mse.metrics.kinds import Lowest, Metric
 from mse.metrics.scoring import score_blocks
-from mse.result import Result, block_outcomes
+from mse.result import Result, block_outcomes, by_stock
 from mse.study import Study
 
 #: Another processor, or another release, may round differently, and a fit then stops at a slightly different point.
@@ -36,7 +36,7 @@ def extreme(
     Without a `metric`, the one in which SSB comes lowest against B0.
     """
     if metric is None:
-        stocks = result.stocks or [None]
+        stocks = by_stock(result)
         lows: dict[str, Metric] = {str(stock): Lowest(of="ssb / b0", stock=stock) for stock in stocks}
         metric, scores = "SSB / B0 in any year", np.min(_scores(result, model, procedure, lows), axis=0)
     elif metric in study.metrics:

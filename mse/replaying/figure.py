@@ -76,7 +76,7 @@ def _stock_panels(grid: list[Axes], tables: Tables, prefix: str, unit: str) -> N
     titles += ["Indices as observed, each over its mean", "Numbers at age: darkest at each age's most"]
     for axes, title in zip(grid, titles, strict=True):
         axes.set_title(prefix + title)
-        axes.axvline(tables["decisions"]["year"].min() - 0.5, color="#777777", linewidth=0.8, linestyle=":")
+        axes.axvline(tables["decisions"]["year"].min() - 0.5, ymax=0.85, color="#777777", linewidth=0.8, linestyle=":")
         style.whole_years(axes)
     for axes in grid[:5]:
         axes.set_ylim(0, 1.25 * axes.get_ylim()[1])  # room for the legend

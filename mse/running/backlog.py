@@ -10,8 +10,8 @@ from mse.blocks import Block
 #: Long enough to make the cost of sending a batch small, and short enough that a kill loses little.
 BATCH_SECONDS = 0.25
 
-#: This bounds the memory of a batch.
-MOST_BLOCKS = 20
+#: These bound the memory of a batch, and of one batch from every core of a cluster.
+MOST_BLOCKS, MOST_BLOCKS_IN_ALL = 20, 2000
 
 
 class Backlog:
@@ -44,7 +44,7 @@ class Backlog:
             _, position = heapq.heappop(self._next)
             queue, each = self._queues[position], self._seconds.get(position)
             allowed = seconds if sharers == 1 else min(seconds, self.seconds_left() / (2 * sharers))
-            most = MOST_BLOCKS * seconds / BATCH_SECONDS
+            most = min(MOST_BLOCKS, max(MOST_BLOCKS_IN_ALL // sharers, 1))
             count = 1 if each is None else int(min(max(allowed / max(each, 1e-6), 1), most, len(queue)))
             batch = [queue.popleft() for _ in range(count)]
             if queue:

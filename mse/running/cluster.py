@@ -25,7 +25,7 @@ from mse.study import Study
 
 CONNECT_SECONDS = 10
 
-#: Batches are made long enough that the scheduler gets no more than this many in a second.
+#: On a large cluster batches are made longer, so that the scheduler gets about this many in a second.
 BATCHES_A_SECOND = 50
 
 

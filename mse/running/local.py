@@ -22,6 +22,7 @@ from mse.running import StoppedError
 from mse.running.backlog import BATCH_SECONDS, Backlog
 from mse.running.parcel import BatchWork, Parcel, do_batch
 from mse.running.threads import ONE_THREAD
+from mse.storing.identity import software
 from mse.study import Study
 
 #: About the time that a worker takes to start. None is started for less work than this.
@@ -88,7 +89,7 @@ class Team:
     """The jobs of one run. Each worker is fed by a thread, so that it never waits while this process is busy."""
 
     def __init__(self, parcel: Parcel, backlog: Backlog, jobs: int) -> None:
-        self.parcel, self.backlog, self.jobs = parcel, backlog, jobs
+        self.parcel, self.backlog, self.jobs, self.software = parcel, backlog, jobs, software()
         self.setting = (Path.cwd(), dict(os.environ), parcel.import_path, parcel.edition)
         self.finished: queue.Queue[Any] = queue.Queue()
         self.room = threading.Semaphore(8 * jobs)  # for batches sent out and not yet passed on
@@ -140,7 +141,7 @@ class Team:
         sent: deque[list[Block]] = deque()
         deaths, last_lost = 0, None
         try:
-            while worker is not None or sent or deaths or self._worth_starting():
+            while worker is not None or deaths or self._worth_starting():
                 worker = worker or _Worker(self.setting)
                 try:
                     return self._supply(worker, sent)
@@ -163,7 +164,10 @@ class Team:
                 return worker.end()
             self.busy.add(worker)
             started = worker.executor.submit(do_batch, self.parcel, [])
+            theirs = worker.executor.submit(software)
         started.result()
+        if theirs.result() != self.software:
+            raise StoppedError("fishmse or its packages have changed on disk since this Python started; start it again")
         futures: deque[Future[Any]] = deque(worker.executor.submit(do_batch, self.parcel, batch) for batch in sent)
         while not self.over.is_set():
             plenty = self.backlog.seconds_left() > 3 * self.jobs * max(self.backlog.longest, BATCH_SECONDS)

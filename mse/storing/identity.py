@@ -55,7 +55,8 @@ def identify(study: Study, manifest: dict[str, Any]) -> dict[str, Any]:
     """
     assumed = Inventory(study.base.assumptions())
     models = {name: Inventory(trial.model) for name, trial in study.operating_models.items()}
-    procedures = {None: Inventory(), **{name: Inventory(each) for name, each in study.procedures.items()}}
+    procedures: dict[str | None, Inventory] = {name: Inventory(each) for name, each in study.procedures.items()}
+    procedures[None] = Inventory()
     named = [parse_level(level).name for metric in study.metrics.values() for level in metric.levels()]
     points = list(dict.fromkeys((*STORED_POINTS, *filter(spr_of, named))))
     records = {}

@@ -66,8 +66,8 @@ def _recorded(folder: Path) -> dict[str, Any] | None:
     """The manifest of a study, if there is one that identifies its blocks."""
     with suppress(InputError, LookupError, TypeError):
         manifest = store.read_manifest(folder)
-        identities(manifest)
-        return manifest
+        if identities(manifest) and manifest["fingerprint"] and manifest["block_size"] > 0:
+            return manifest
     return None
 
 
@@ -123,10 +123,11 @@ class SavedBlocks:
                 raise InputError(f"{self.folder}: holds the same with more replicates ({count}); {store.WAY_OUT}")
 
     def _find_finished(self, old: dict[str, Any]) -> None:
+        checksums = old.get("checksums", {})
         for series, identity in identities(old).items():
             for block in store.blocks_of(old, *series) if self.identities.get(series) == identity else ():
                 names = {table: store.block_file(table, old, block) for table in _tables(old, block.procedure)}
-                files = {table: (self.folder / name, old["checksums"].get(name)) for table, name in names.items()}
+                files = {table: (self.folder / name, checksums.get(name, "")) for table, name in names.items()}
                 self._pieces[identity, block.first].append(Piece(block.first, block.last, files))
 
     def _unfinished_files(self) -> Iterator[tuple[Path, tuple[str, ...]]]:

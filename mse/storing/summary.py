@@ -28,7 +28,8 @@ def _raw_scores(result: Result, study: Study, jobs: int | None) -> dict[tuple[st
     """By model and procedure. The jobs share the reading, which for a quick procedure is a good part of the run."""
     lean = {key: result.manifest[key] for key in ("study", "block_size", "replicates", "stocks")}
     blocks = [block for block in plan(study) if block.procedure is not None]
-    scored = dict(run_batches(study, jobs, blocks, partial(_score, result.folder, lean), simulates=False))
+    metrics_only = study.model_copy(update={"operating_models": {}, "procedures": {}})
+    scored = dict(run_batches(metrics_only, jobs, blocks, partial(_score, result.folder, lean), simulates=False))
     dismiss_workers()
     parts: dict[Any, list[dict[str, Floats]]] = defaultdict(list)
     for block in blocks:

@@ -71,6 +71,8 @@ def test_a_newer_folder_is_refused(copy, name):
     path.write_text(json.dumps(json.loads(path.read_text(encoding="utf-8")) | {"format": 2}), encoding="utf-8")
     with pytest.raises(mse.InputError, match=r"format 2 is newer.*upgrade"):
         mse.load(copy / name)
+    with pytest.raises(mse.InputError, match=r"format 2 is newer.*upgrade"):
+        mse.run(copy / "study.toml", copy / name)
 
 
 @pytest.mark.parametrize("name", ["model", "study", "fit", "decision"])

@@ -6,7 +6,9 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -15,7 +17,7 @@ import mse
 from mse import store
 from mse.running import StoppedError
 from mse.storing.staging import STAGE, locked
-from tests.mse.long_runs.support import assert_same, small, wait_for, write_study
+from tests.mse.long_runs.support import assert_same, leave_it_to_workers, small, wait_for, write_study
 from tests.support import command, python
 
 PLAIN = "def rule(data, estimate):\n    return 100.0\n"
@@ -103,6 +105,7 @@ def test_a_received_folder_cannot_move_files_outside_itself(tmp_path):
 GATED = """
 import multiprocessing, os, time
 from pathlib import Path
+from unittest.mock import Mock
 import threadpoolctl, pyarrow
 
 def rule(data, estimate):
@@ -143,6 +146,7 @@ def test_a_worker_that_keeps_dying_stops_the_run_with_a_message(gated, tmp_path,
 
     monkeypatch.setenv("DEATHS", "9")
     monkeypatch.setattr(local, "RETRIES", 0)
+    monkeypatch.setattr(local, "START_SECONDS", 0.0)
     monkeypatch.setattr("mse.running.backlog.MOST_BLOCKS", 1)
     death = local._death
     monkeypatch.setattr(local, "_death", lambda *given: (tmp_path / "go").touch() or death(*given))
@@ -150,11 +154,21 @@ def test_a_worker_that_keeps_dying_stops_the_run_with_a_message(gated, tmp_path,
         mse.run(gated, tmp_path / "out", jobs=2)
 
 
+def test_a_worker_with_other_software_is_not_used(monkeypatch):
+    worker = Mock()
+    worker.executor.submit.return_value.result.return_value = {"numpy": "0.1"}
+    monkeypatch.setattr("mse.running.local._Worker", lambda setting: worker)
+    leave_it_to_workers(monkeypatch.setattr)
+    with pytest.raises(StoppedError, match="changed on disk"):
+        mse.run(small(), jobs=2)
+
+
 def test_a_short_run_starts_no_worker(monkeypatch):
-    monkeypatch.setattr("mse.running.local.time.perf_counter", lambda: 0.0)
-    monkeypatch.setattr("mse.running.local._Worker", None)
-    monkeypatch.setattr("mse.running.local._idle", [])
-    assert len(mse.run(small(replicates=120), jobs=2).trajectories) == 240
+    monkeypatch.setattr("mse.running.local.time", Mock(perf_counter=lambda: 0.0))  # however busy this machine is
+    monkeypatch.setattr("mse.running.local._Worker", worker := Mock())
+    slow = small(replicates=120, procedures={"a": lambda data, estimate: time.sleep(0.002) or 5.0})
+    assert len(mse.run(slow, jobs=2).trajectories) == 240
+    assert not worker.called
 
 
 @posix
