@@ -60,9 +60,9 @@ def run(
             contents = (*store.CONTENTS, store.UNFINISHED_NOTE, store.UNFINISHED_BLOCKS)
             with staging.staged(folder, contents, has_lock=True) as stage:
                 manifest["checksums"] = saved.assemble(stage)
-                summarise(Result(stage, manifest), built, jobs, report=out is not None)
+                summarise(Result(stage, manifest, metrics=built.metrics), built, jobs, report=out is not None)
                 store.write_manifest(stage, manifest)
-    return finished(Result(folder, manifest), out)
+    return finished(Result(folder, manifest, metrics=built.metrics), out)
 
 
 def _cluster() -> Any:
