@@ -12,6 +12,7 @@ from mse.fish.mortality import alive, escape
 from mse.fish.recruitment import relative_recruits
 from mse.fish.reference_points import ReferencePoints
 from mse.fish.stock import Stock, spawning_biomass
+from mse.lanes import WIDTH
 from operating_models.quotas import Plan, take_quotas
 
 
@@ -126,16 +127,15 @@ def _next_year(stock: Stock, following: Stock, population: Population, r: int, y
 @kernel
 def _run(stock: Stock, population: Population, first: int, selectivity: Floats, f: Floats, catch: Floats) -> None:
     fleets, cells = selectivity.shape[1:]
-    solution, biomass, survival, attempt = (
-        new_solution(fleets, cells),
-        np.zeros(cells),
-        np.zeros(cells),
-        np.zeros(fleets),
-    )
+    width = (cells + WIDTH - 1) // WIDTH * WIDTH
+    solution, attempt, gears = new_solution(fleets, width), np.zeros(fleets), np.zeros((fleets, width))
+    biomass, mortality, survival = np.zeros(width), np.ones(width), np.zeros(width)
     for r in range(len(f)):
-        mortality, weight = stock.natural_mortality[r].ravel(), stock.weight[r].ravel()
+        rates, weight = stock.natural_mortality[r].ravel(), stock.weight[r].ravel()
         for c in range(cells):
-            survival[c] = np.exp(-mortality[c])
+            mortality[c], survival[c] = rates[c], np.exp(-rates[c])
+            for g in range(fleets):
+                gears[g, c] = selectivity[r, g, c]
         for i in range(f.shape[1]):
             year = first + i
             now, fishing = population.numbers[r, year].ravel(), population.fishing[r, year].ravel()
@@ -149,7 +149,7 @@ def _run(stock: Stock, population: Population, first: int, selectivity: Floats, 
                     total += biomass[c]
                 for g in range(fleets):
                     attempt[g] = min(catch[r, i, g], 1e6 * total)  # beyond any cap, and cannot overflow
-                fishery = (f[r, i], attempt, biomass, selectivity[r], mortality, survival, stock.pulse)
+                fishery = (f[r, i], attempt, biomass, gears, mortality, survival, stock.pulse)
                 if np.isnan(catch[r, i, 0]):
                     evaluate_demand(*fishery, solution)
                 else:

@@ -2,6 +2,7 @@
 
 A fleet's *demand* is its catch over the biomass exposed to it, which under Baranov itself depends on F.
 F equals demand, with all fleets scaled back together if their sum passes a cap. Newton's method finds that point.
+Every axis of cells is padded to whole groups of `mse.lanes`, with no fish and an M above 0 in the padding.
 """
 
 import math
@@ -11,13 +12,15 @@ import numpy as np
 
 from mse.arrays import Floats
 from mse.compiled import inner, kernel
-from mse.fish.mortality import exposure
+from mse.fish.mortality import escape, exposure
+from mse.lanes import add_up, groups
 
 
 class Solution(NamedTuple):
     """What `solve_f` leaves behind, all evaluated at the F that it found."""
 
     fishing: Floats  # (cell,)
+    escaped: Floats  # (cell,): the share of fish that it leaves alive
     exposure: Floats  # (cell,)
     exposure_slope: Floats  # (cell,) with respect to fishing
     exposed: Floats  # (fleet,) biomass
@@ -30,8 +33,10 @@ class Solution(NamedTuple):
 @kernel
 def new_solution(fleets: int, cells: int) -> Solution:
     """Room for `solve_f` to work in."""
-    by_cell, by_fleet, square = np.zeros((3, cells)), np.zeros((3, fleets)), np.zeros((2, fleets, fleets))
-    return Solution(by_cell[0], by_cell[1], by_cell[2], by_fleet[0], by_fleet[1], square[0], square[1], by_fleet[2])
+    by_cell, by_fleet, square = np.zeros((4, cells)), np.zeros((3, fleets)), np.zeros((2, fleets, fleets))
+    return Solution(
+        by_cell[0], by_cell[1], by_cell[2], by_cell[3], by_fleet[0], by_fleet[1], square[0], square[1], by_fleet[2]
+    )
 
 
 @inner
@@ -79,26 +84,24 @@ def evaluate_demand(
 ) -> float:
     """Fill `out` at this F, and return the total demand."""
     fleets, cells = selectivity.shape
-    for c in range(cells):
-        out.fishing[c] = f[0] * selectivity[0, c]
-    for g in range(1, fleets):
-        for c in range(cells):
-            out.fishing[c] += f[g] * selectivity[g, c]
-    for c in range(cells):
-        out.exposure[c], out.exposure_slope[c] = exposure(
-            natural_mortality[c], natural_survival[c], out.fishing[c], pulse
-        )
+    for c in groups(cells):
+        fishing = f[0] * selectivity[0, c]
+        for g in range(1, fleets):
+            fishing += f[g] * selectivity[g, c]
+        out.exposure[c], out.exposure_slope[c] = exposure(natural_mortality[c], natural_survival[c], fishing, pulse)
+        out.fishing[c], out.escaped[c] = fishing, escape(fishing, pulse)
     total = 0.0
     for g in range(fleets):
         for other in range(fleets):
             exposed, slope = 1e-100, 0.0  # never quite zero, so that an empty sea gives the cap and not NaN
-            for c in range(cells):
+            for c in groups(cells):
                 selected = selectivity[g, c] * biomass[c]
                 exposed += selected * out.exposure[c]
                 slope += selected * selectivity[other, c] * out.exposure_slope[c]
-            out.exposed[g] = exposed
-            out.demand[g] = catch[g] / exposed
-            out.demand_slope[g, other] = -out.demand[g] * slope / exposed
+            out.exposed[g] = add_up(exposed)
+            per_exposed = 1.0 / out.exposed[g]
+            out.demand[g] = catch[g] * per_exposed
+            out.demand_slope[g, other] = -out.demand[g] * add_up(slope) * per_exposed
         total += out.demand[g]
     return total
 

@@ -6,18 +6,19 @@
 import math
 
 from mse.compiled import tight
+from mse.lanes import fused
 
 
 @tight
 def _decay(x: float) -> float:
-    """exp(-x), to 1e-14 for x up to 10 and 1e-10 up to 20. Unlike a call to exp, a loop over it is vectorised."""
+    """exp(-x), to 1e-14 for x up to 10 and 1e-10 up to 20. Unlike exp, it takes a group of `mse.lanes` too."""
     z = x * (-1.0 / 32.0)
     z2 = z * z
     z4 = z2 * z2
-    low = z + z2 * (1 / 2 + z * (1 / 6))
-    middle = (1 / 24 + z * (1 / 120)) + z2 * (1 / 720 + z * (1 / 5040))
-    high = (1 / 40320 + z * (1 / 362880)) + z2 * (1 / 3628800 + z * (1 / 39916800))
-    value = 1.0 + (low + z4 * (middle + z4 * high))
+    low = fused(z2, fused(z, 1 / 6, 1 / 2), z)
+    middle = fused(z2, fused(z, 1 / 5040, 1 / 720), fused(z, 1 / 120, 1 / 24))
+    high = fused(z2, fused(z, 1 / 39916800, 1 / 3628800), fused(z, 1 / 362880, 1 / 40320))
+    value = 1.0 + fused(z4, fused(z4, high, middle), low)
     for _ in range(5):
         value *= value
     return value

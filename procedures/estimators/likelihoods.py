@@ -1,9 +1,12 @@
 """Negative log likelihoods, less constants. Each returns its value and fills in its derivative (`*_bar`)."""
 
 import math
+from typing import Any
 
 from mse.arrays import Floats
-from mse.compiled import tight
+from mse.compiled import inner, tight
+from mse.fish.mortality import escape
+from mse.lanes import WIDTH, add_up, groups, least
 
 #: Added to proportions, so that one stray fish in a bin that the model leaves empty cannot dominate a fit.
 PROPORTION_FLOOR = 1e-7
@@ -22,9 +25,9 @@ def lognormal_index(
     for t in range(len(sd)):
         predicted_bar[t] = 0.0
         if not math.isnan(log_observed[t]):
-            predicted_bar[t] = log_observed[t] - math.log(predicted[t])
-            weights += 1.0 / sd[t] ** 2
-            weighted += predicted_bar[t] / sd[t] ** 2
+            predicted_bar[t], weight = log_observed[t] - math.log(predicted[t]), 1.0 / sd[t] ** 2
+            weights += weight
+            weighted += predicted_bar[t] * weight
     log_catchability = weighted / weights if prior_sd > 0.0 and weights > 0.0 else prior_mean
     total = 0.5 * precision * (log_catchability - prior_mean) ** 2
     for t in range(len(sd)):
@@ -35,15 +38,34 @@ def lognormal_index(
     return total, log_catchability
 
 
+@inner
+def _multinomial_term(observed: Floats, size: float, predicted: Floats, predicted_bar: Floats, b: Any) -> Any:
+    inverse = 1.0 / (predicted[b] + PROPORTION_FLOOR)
+    predicted_bar[b] = -size * observed[b] * inverse
+    return observed[b] * math.log((observed[b] + PROPORTION_FLOOR) * inverse)
+
+
 @tight
 def multinomial(observed: Floats, size: float, predicted: Floats, predicted_bar: Floats) -> float:
     """Observed and predicted proportions (bin,) in a sample of `size`. Zero at a perfect fit."""
-    total = 0.0
-    for b in range(len(observed)):
-        predicted_bar[b] = -size * observed[b] / (predicted[b] + PROPORTION_FLOOR)
+    grouped = rest = 0.0
+    for bins in groups(len(observed)):
+        grouped += _multinomial_term(observed, size, predicted, predicted_bar, bins)
+    for b in range(len(observed) // WIDTH * WIDTH, len(observed)):
+        predicted_bar[b] = 0.0
         if observed[b] > 0.0:
-            total -= size * observed[b] * math.log((predicted[b] + PROPORTION_FLOOR) / (observed[b] + PROPORTION_FLOOR))
-    return total
+            rest += _multinomial_term(observed, size, predicted, predicted_bar, b)
+    return size * (add_up(grouped) + rest)
+
+
+@inner
+def _robust_term(
+    observed: Floats, size: float, least_variance: float, predicted: Floats, predicted_bar: Floats, b: Any
+) -> Any:
+    precision, gap = size / (observed[b] * (1.0 - observed[b]) + least_variance), predicted[b] - observed[b]
+    density = escape(least(0.5 * precision * gap * gap, 60.0), False)  # exp(-x); past 60 it is lost beside 0.01
+    predicted_bar[b] = precision * gap * density / (density + 0.01)
+    return -math.log(density + 0.01)
 
 
 @tight
@@ -51,13 +73,12 @@ def robust_normal(
     observed: Floats, size: float, least_variance: float, predicted: Floats, predicted_bar: Floats
 ) -> float:
     """Fournier et al.'s (1990) robust likelihood for proportions (bin,), with variances from the observed ones."""
-    total = 0.0
-    for b in range(len(observed)):
-        precision, gap = size / (observed[b] * (1.0 - observed[b]) + least_variance), predicted[b] - observed[b]
-        density = math.exp(-0.5 * precision * gap**2)
-        total -= math.log(density + 0.01)
-        predicted_bar[b] = precision * gap * density / (density + 0.01)
-    return total
+    grouped = rest = 0.0
+    for bins in groups(len(observed)):
+        grouped += _robust_term(observed, size, least_variance, predicted, predicted_bar, bins)
+    for b in range(len(observed) // WIDTH * WIDTH, len(observed)):
+        rest += _robust_term(observed, size, least_variance, predicted, predicted_bar, b)
+    return add_up(grouped) + rest
 
 
 @tight

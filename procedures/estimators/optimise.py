@@ -10,6 +10,9 @@ from mse.compiled import inner, template
 #: No parameter moves further than this in one step, on its unbounded scale.
 LONGEST_STEP = 1.5
 
+#: Curvature below this, on that scale, is no guide to a search.
+NEGLIGIBLE = 0.1
+
 
 @inner
 def _dot(a: Floats, b: Floats) -> float:
@@ -54,6 +57,37 @@ def _update(inverse_hessian: Floats, step: Floats, change: Floats, scratch: Floa
             inverse_hessian[i, j] += mine * scratch[j] + other * step[j]
 
 
+@inner
+def sharpen(inverse_hessian: Floats, start: int, information: Floats, room: Floats) -> None:
+    """Add `information`, an upper triangle, to the Hessian of the parameters from `start` on. It is left as zeros.
+
+    Each row of its Cholesky factor is one Sherman-Morrison update of the inverse.
+    """
+    size, moved = len(information), room[len(room) - 1]
+    for i in range(size):
+        row = information[i]
+        if NEGLIGIBLE < row[i] < math.inf:
+            scale, spread = 1.0 / math.sqrt(row[i]), 1.0
+            for k in range(len(moved)):
+                moved[k] = 0.0
+            for j in range(i, size):
+                factor = scale * row[j]
+                for k in range(len(moved)):
+                    moved[k] += factor * inverse_hessian[start + j, k]
+                for k in range(j, size if j > i else 0):
+                    information[j, k] -= factor * scale * row[k]
+            for j in range(i, size):
+                spread += scale * row[j] * moved[start + j]
+            for k in range(len(moved)):
+                moved[k] /= math.sqrt(spread)
+            for j in range(len(moved)):
+                factor = moved[j]
+                for k in range(len(moved)):
+                    inverse_hessian[j, k] -= factor * moved[k]
+        for j in range(i, size):
+            row[j] = 0.0
+
+
 @template
 def minimise(
     objective: Callable[[Any, Floats, Floats], float],
@@ -70,8 +104,24 @@ def minimise(
     is left with the gradient in its first row.
     Returns the value, the gradient's largest element and the number of evaluations.
     """
+    value = objective(problem, x, room[0])
+    return descend(objective, problem, x, value, inverse_hessian, tolerance, most_evaluations, room)
+
+
+@template
+def descend(
+    objective: Callable[[Any, Floats, Floats], float],
+    problem: Any,
+    x: Floats,
+    value: float,
+    inverse_hessian: Floats,
+    tolerance: float,
+    most_evaluations: int,
+    room: Floats,
+) -> tuple[float, float, int]:
+    """The rest of `minimise`, once the `value` at `x` is known and the gradient is in `room`."""
     n, gradient, direction, trial, trial_gradient, scratch = len(x), room[0], room[1], room[2], room[3], room[4]
-    value, evaluations = objective(problem, x, gradient), 1
+    evaluations = 1
     while math.isfinite(value) and tolerance < _largest(gradient) < math.inf and evaluations < most_evaluations:
         _times(inverse_hessian, gradient, -1.0, direction)
         slope, longest = _dot(direction, gradient), LONGEST_STEP / _largest(direction)

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betainc, betaln, ndtr
 
-from mse.arrays import Floats, Ints
+from mse.arrays import Floats, Ints, Values
 from mse.compiled import tight
 from mse.distributions import DISTRIBUTIONS, Beta, Distribution, Lognormal, LogUniform, Normal, Range, plain_number
 from mse.errors import InputError
@@ -40,7 +41,7 @@ class Parameter:
     low: float = 0.0
     high: float = math.inf
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         low, high = self.prior.bounds if isinstance(self.prior, Distribution) else (self.low, self.high)
         return max(low, self.low, 0.0 if isinstance(self.prior, Lognormal) else -math.inf), min(high, self.high)
@@ -56,15 +57,15 @@ class Parameter:
             return math.log(room if room > 0 else 0.1 * abs(room) + 1e-3)
         return value
 
-    def is_on_bound(self, x: float) -> bool:
+    def is_on_bound(self, x: Values) -> Values:
         """Whether a point on the scale of the search is within 0.1% of the range from an end (on a log scale for a
         range that spans orders of magnitude), or within 1e-6 of a lone bound."""
         low, high = self.bounds
         if not math.isfinite(low + high):
-            return (math.isfinite(low) or math.isfinite(high)) and x < math.log(
-                1e-6 * max(abs(self.start), 1e-6) if math.isfinite(self.start) else 1e-12
+            return (math.isfinite(low) or math.isfinite(high)) & (
+                x < math.log(1e-6 * max(abs(self.start), 1e-6) if math.isfinite(self.start) else 1e-12)
             )
-        return x > 7 or x < -7 + (math.log(min(low / (high - low), 1)) if low > 0 else 0)
+        return (x > 7) | (x < -7 + (math.log(min(low / (high - low), 1)) if low > 0 else 0))
 
     def log_normaliser(self) -> float:
         """What `add_priors` leaves out of the log prior density, cut off at the bounds. 0 for an improper prior."""

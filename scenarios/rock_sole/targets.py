@@ -17,7 +17,7 @@ from mse.reproduction import Target, relative
 from procedures import CatchAtAge
 from procedures.estimators.catch_at_age.assembly import Assembly
 from procedures.estimators.catch_at_age.fitting import fit
-from procedures.estimators.catch_at_age.state import stock_state
+from procedures.estimators.catch_at_age.state import state_of_fit
 from scenarios.rock_sole import FOLDER
 from scenarios.rock_sole.published import ZERO_SHARE, decision_gaps, estimates, table
 
@@ -58,7 +58,7 @@ def _at_published_parameters(area: str, column: str) -> dict[str, float]:
     found = fit(assembly, 0, None)
     if found.failure:
         raise RuntimeError(f"{area} at the published {column}: {found.failure}")
-    state = stock_state(assembly, [found])
+    state = state_of_fit(assembly, found)
     points, ssb, f = state.reference_points, found.optimum.ssb, found.optimum.apical_f
 
     def vulnerable(numbers: Floats) -> float:

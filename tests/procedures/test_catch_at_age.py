@@ -10,7 +10,8 @@ from mse.estimate import Decision
 from procedures import CatchAtAge
 from procedures.estimators import likelihoods
 from procedures.estimators.catch_at_age.assembly import Assembly
-from procedures.estimators.catch_at_age.fitting import cold_start, evaluate, fit
+from procedures.estimators.catch_at_age.fitting import cold_start, fit
+from procedures.estimators.catch_at_age.search import evaluate
 from tests.support import EXAMPLES, model, run, series, spy, world
 
 PRIORS = {

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arrays import Bools, Ints, dense
+from mse.arrays import Bools, Floats, Ints, dense
 from mse.data import AgeDesign, CompositionDesign, Data, Gear, IndexDesign
 from mse.distributions import Beta, Distribution, Lognormal, Normal
 from mse.errors import InputError
 from mse.fish.recruitment import CURVES
 from mse.fish.selectivity import SHAPES
+from mse.lanes import WIDTH, pad, padded
 from mse.streams import log_sd
 from procedures.estimators import inputs
 from procedures.estimators.catch_at_age import layout
@@ -31,6 +32,16 @@ def _whole(values: Iterable[Any]) -> Ints:
 
 def _centre(prior: Prior) -> float:
     return float(prior.quantile(0.5)) if isinstance(prior, Distribution) else prior
+
+
+def _strips(matrix: Floats) -> tuple[Ints, Ints, Floats]:
+    """A sparse matrix as pieces of its diagonals: the row and the column at which each starts, and its values."""
+    rows, columns = np.nonzero(matrix)
+    lane = np.minimum(rows, columns) % WIDTH
+    starts, strip = np.unique((columns - lane) * len(matrix) + rows - lane, return_inverse=True)
+    values = np.zeros((len(starts), WIDTH))
+    values[strip, lane] = matrix[rows, columns]
+    return starts % len(matrix), starts // len(matrix), values
 
 
 class Block(NamedTuple):
@@ -75,6 +86,7 @@ class Assembly:
         inputs.chosen(settings.selectivity, self.curves, "selectivity")
         inputs.chosen(settings.catchability, self.series, "catchability")
 
+        self.samples = len(self.series) + len(self.compositions)
         self.parameters = self._stock_parameters()
         gears = self._gears()
         self.model = layout.Model(
@@ -88,8 +100,10 @@ class Assembly:
             self.log_index[:, s, ~block.years] = np.nan
         sizes = [data.sample_sizes[name] for name in self.compositions]
         self.sample_size = dense(sizes).reshape(len(sizes), len(data.years))
-        tables = [data.compositions[name] for name in self.compositions]
-        self.proportions = np.concatenate([np.empty((*data.catch.shape, 0)), *tables], axis=2)
+        bins = self.model.compositions.bins
+        self.proportions = np.zeros((len(self.catch), len(bins), len(data.years), padded(bins.max(initial=1))))
+        for s, name in enumerate(self.compositions):
+            self.proportions[:, s, :, : bins[s]] = data.compositions[name]
         self._problem = layout.new_problem(self.model, self.observed(0))
 
     def observed(self, row: int) -> layout.Observed:
@@ -119,11 +133,12 @@ class Assembly:
 
     def _population(self) -> layout.Population:
         settings, biology, pulse = self.settings, self.biology, self.biology.removal == "pulse"
+        mortality = biology.natural_mortality
         return layout.Population(
             ages=dense(biology.ages),
-            mortality_pattern=(biology.natural_mortality / biology.natural_mortality.mean(axis=1)[:, None]).ravel(),
-            weight=dense(biology.weight).ravel(),
-            fecundity=(biology.weight * biology.maturity).ravel(),
+            mortality_pattern=pad((mortality / mortality.mean(axis=1)[:, None]).ravel()),
+            weight=pad(biology.weight.ravel()),
+            fecundity=pad((biology.weight * biology.maturity).ravel()),
             recruit_share=dense(biology.recruit_share),
             spawning_time=float(biology.spawning_time),
             pulse=pulse,
@@ -180,7 +195,7 @@ class Assembly:
 
     def _indices(self) -> layout.Indices:
         designs = [d for block in self.series.values() if isinstance(d := self.data.designs[block.of], IndexDesign)]
-        weight, stated = self.biology.weight.ravel(), self.settings.catchability
+        weight, stated = pad(self.biology.weight.ravel()), self.settings.catchability
         priors = {name: stated.get(name, stated.get(block.of)) for name, block in self.series.items()}
         return layout.Indices(
             gear=_whole(self.gears.index(design.gear) for design in designs),
@@ -211,15 +226,16 @@ class Assembly:
             matrix = design.bins(self.biology).reshape(-1, self.biology.weight.size)
             matrices.append(np.where(matrix > 1e-12, matrix, 0))
             classes.append(len(ages if isinstance(design, AgeDesign) else design.labels) * (1 + design.by_sex))
-        entries = [np.nonzero(matrix) for matrix in matrices]
+        strips = [_strips(matrix) for matrix in matrices]
         return layout.Compositions(
             gear=_whole(self.gears.index(design.gear) for design in designs),
             timing=dense([layout.IN_CATCH if design.timing is None else design.timing for design in designs]),
             robust=self.settings.likelihood == "fournier",
             least_variance=0.1 / dense(classes),
-            first_bin=_whole(np.cumsum([0, *map(len, matrices)])),
-            first_entry=_whole(np.cumsum([0, *(len(bins) for bins, _ in entries)])),
-            entry_bin=np.concatenate([_whole([]), *(bins for bins, _ in entries)]),
-            entry_cell=np.concatenate([_whole([]), *(cells for _, cells in entries)]),
-            entry_share=np.concatenate([dense([]), *(matrix[matrix != 0] for matrix in matrices)]),
+            bins=_whole(map(len, matrices)),
+            first_strip=_whole(np.cumsum([0, *(len(bins) for bins, _, _ in strips)])),
+            strip_bin=np.concatenate([_whole([]), *(bins for bins, _, _ in strips)]),
+            strip_cell=np.concatenate([_whole([]), *(cells for _, cells, _ in strips)]),
+            strip_share=np.concatenate([np.empty((0, WIDTH)), *(shares for _, _, shares in strips)]),
+            counted=pad(np.reshape([matrix.sum(axis=0) for matrix in matrices], (-1, self.biology.weight.size))),
         )

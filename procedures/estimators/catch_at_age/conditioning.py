@@ -27,11 +27,12 @@ def draw_details(assembly: Assembly, problem: Problem, with_f: bool) -> dict[str
     """The columns that the model reads besides the parameters: deviations, any M at age, and F if it was estimated."""
     years, ages = assembly.data.years, assembly.biology.ages
     details = {f"deviation_{year}": value for year, value in zip(years, problem.path.log_multipliers, strict=False)}
-    for name, by_age in zip(_MORTALITY, problem.path.mortality.reshape(-1, len(ages)), strict=False):
+    mortality = problem.path.mortality[: assembly.biology.weight.size].reshape(-1, len(ages))
+    for name, by_age in zip(_MORTALITY, mortality, strict=False):
         if np.ptp(by_age) > 0:
             details |= {f"{name}_{age}": value for age, value in zip(ages, by_age, strict=True)}
     for g, curves in enumerate(problem.model.gears.curve[: len(assembly.data.fleet_catch)] if with_f else ()):
-        apical = problem.work.f[:, g] * problem.path.selectivity.max(axis=1)[curves]
+        apical = problem.fishery.f[:, g] * problem.path.selectivity.max(axis=1)[curves]
         details |= {f"f{g + 1}_{year}": value for year, value in zip(years, apical, strict=True)}
     return details
 
@@ -133,8 +134,8 @@ class _Writer:
         return [f"{age:g}{'+' * bool(design.plus_group and age == design.last_age)}" for age in design.labels], settings
 
     def add_samples(self, s: int, name: str, design: CompositionDesign) -> None:
-        first, observed = self.problem.model.compositions.first_bin, self.problem.observed
-        values, sizes = observed.proportions[:, first[s] : first[s + 1]], observed.sample_size[s]
+        count, observed = self.problem.model.compositions.bins[s], self.problem.observed
+        values, sizes = observed.proportions[s, :, :count], observed.sample_size[s]
         bins, reading = self._reading(name, design)
         headers = [sex + label for sex in ("fm" if design.by_sex else [""]) for label in bins]
         for piece, curve, seen, future in self.pieces(name, design.gear, ~np.isnan(values[:, 0])):

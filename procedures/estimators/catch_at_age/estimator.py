@@ -9,8 +9,9 @@ from mse.estimate import Estimate
 from mse.fitting.posterior import Fittable, Posterior
 from procedures.estimators.base import Estimator
 from procedures.estimators.catch_at_age.assembly import Assembly
-from procedures.estimators.catch_at_age.fitting import fit, unfittable
+from procedures.estimators.catch_at_age.fitting import fit_block
 from procedures.estimators.catch_at_age.posterior import CatchAtAgePosterior
+from procedures.estimators.catch_at_age.search import Optimum
 from procedures.estimators.catch_at_age.settings import CatchAtAgeSettings
 from procedures.estimators.catch_at_age.state import ssb_log_sd, stock_state
 
@@ -29,22 +30,17 @@ class CatchAtAge(CatchAtAgeSettings, Estimator, Fittable):
 
     def estimate(self, data: Data, memory: Any) -> Estimate:
         assembly, count = Assembly(self, data), len(data.catch)
-        points, failure, fits = list(memory or [None] * count), np.full(count, "", dtype=object), {}
-        for row in range(count):
-            failure[row] = unfittable(assembly, row)
-            if not failure[row]:
-                found = fit(assembly, row, points[row])
-                failure[row] = found.failure
-                if not found.failure:
-                    fits[row], points[row] = found, found.point
-        if not fits:
-            return Estimate(np.full(count, np.nan), failure=failure, memory=points)
+        fits = fit_block(assembly, memory or [None] * count)
+        good = fits.failure == ""
+        if not good.any():
+            return Estimate(np.full(count, np.nan), failure=fits.failure, memory=fits.points)
         # A failed replicate's row is filled from another so that the arithmetic runs. Its failure hides it.
-        filler = next(iter(fits.values()))
-        return stock_state(assembly, [fits.get(row, filler) for row in range(count)]).estimate(
-            failure,
-            points,
-            lambda: [ssb_log_sd(assembly, fits[row]) if row in fits else np.nan for row in range(count)],
+        rows = np.where(good, np.arange(count), good.argmax())
+        optima = fits.optima if good.all() else Optimum._make(values[rows] for values in fits.optima)
+        return stock_state(assembly, optima, [fits.points[row] for row in rows]).estimate(
+            fits.failure,
+            fits.points,
+            lambda: [ssb_log_sd(assembly, fits, r) if good[r] else np.nan for r in range(count)],
         )
 
     def caveats(self, data: Data) -> list[str]:

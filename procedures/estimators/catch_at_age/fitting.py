@@ -2,19 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.arrays import Floats
-from mse.compiled import tight
+from mse.arrays import Bools, Floats, Values
 from procedures.estimators.catch_at_age.assembly import Assembly
-from procedures.estimators.catch_at_age.layout import R0, Problem
-from procedures.estimators.catch_at_age.objective import objective
+from procedures.estimators.catch_at_age.layout import R0, Observed, Problem
+from procedures.estimators.catch_at_age.search import Optimum, Start, search, search_block
 from procedures.estimators.catch_at_age.weighting import francis_weights
-from procedures.estimators.optimise import minimise
-from procedures.estimators.warm_start import Point
+from procedures.estimators.warm_start import extend_into
 
 #: The objective levels off as R0 grows without limit. A fit whose highest F is below this has run off that way.
 LEAST_PEAK_F = 1e-4
@@ -25,49 +22,7 @@ START_HARVESTS = (0.05, 0.01, 0.2)
 NOT_CONVERGED = "the fit did not converge"
 
 
-class Optimum(NamedTuple):
-    """Where a search ended, and the population there."""
-
-    value: float
-    largest_gradient: float
-    evaluations: int
-    values: Floats  # (parameter,)
-    mortality: Floats  # (cell,)
-    selectivity: Floats  # (curve, cell)
-    numbers: Floats  # (cell,) at the start of the year of advice
-    last_fishing: Floats  # (cell,)
-    f: Floats  # (year, fleet)
-    ssb: Floats  # (year,)
-    apical_f: Floats  # (year,)
-    recruits: Floats  # (year,)
-
-
-@tight
-def _minimise(
-    problem: Problem, x: Floats, inverse_hessian: Floats, tolerance: float, most: int, room: Floats
-) -> tuple[float, float, int]:
-    return minimise(objective, problem, x, inverse_hessian, tolerance, most, room)
-
-
-def search(problem: Problem, point: Point, tolerance: float = math.inf, most: int = 1) -> Optimum:
-    """Move `point` to the optimum or, by default, only evaluate it."""
-    path, work, room = problem.path, problem.work, np.empty((5, len(point.x)))
-    work.f.fill(0.0)  # each year's F starts from its last solution, which must not be another replicate's
-    outcome = _minimise(problem, point.x, point.inverse_hessian, tolerance, most, room)
-    kept = (path.values, path.mortality, path.selectivity, path.numbers[-1], path.fishing[-1], work.f, path.ssb[:-1])
-    recruits = path.numbers[:-1, :: len(problem.model.population.ages)].sum(axis=1)
-    return Optimum._make([*outcome, *(values.copy() for values in kept), path.fishing.max(axis=1), recruits])
-
-
-def evaluate(problem: Problem, x: Floats, gradient: Floats) -> float:
-    """The objective at `x`, with its gradient. It goes through the minimiser, so that one compilation serves both."""
-    room = np.empty((5, len(x)))
-    value = _minimise(problem, x, room, math.inf, 1, room)[0]
-    gradient[:] = room[0]
-    return value
-
-
-def never_fished(assembly: Assembly, point: Point) -> Floats:
+def never_fished(assembly: Assembly, point: Start) -> Floats:
     """Numbers (cell,) at the start of the year of advice, had there been no catch."""
     problem, observed = assembly.problem(0), assembly.observed(0)
     no_catch = problem._replace(observed=observed._replace(catch=np.zeros_like(observed.catch)))
@@ -80,7 +35,7 @@ class Fit:
 
     failure: str
     problem: Problem
-    point: Point
+    point: Start
     optimum: Optimum
 
 
@@ -92,18 +47,17 @@ def _r0_for_harvest(assembly: Assembly, row: int, harvest: float) -> float:
     return float(assembly.catch[row].sum(axis=1).max() / harvest / per_recruit)
 
 
-def cold_start(assembly: Assembly, row: int, harvest: float = START_HARVESTS[0]) -> Point:
+def cold_start(assembly: Assembly, row: int, harvest: float = START_HARVESTS[0]) -> Start:
     """R0 from the size of the catches, the other parameters at the centres of their priors, and no deviations."""
     r0 = _r0_for_harvest(assembly, row, harvest)
     free = [parameter.unbounded(r0 if math.isnan(parameter.start) else parameter.start) for parameter in assembly.free]
-    years, variance = len(assembly.data.years) + 1, min(assembly.model.population.sigma**2, 0.05)
-    return Point(
-        np.append(free, np.zeros(years)), np.diag(np.append(np.full(len(free), 0.005), np.full(years, variance)))
-    )
+    years = len(assembly.data.years) + 1
+    variances = np.append(np.full(len(free), 0.005), np.full(years, assembly.model.population.sigma**2))
+    return Start(np.append(free, np.zeros(years)), np.diag(variances), np.zeros(assembly.samples, np.int64))
 
 
 @dataclass(frozen=True, eq=False)
-class WithRates(Point):
+class WithRates(Start):
     """A point at which F is estimated, for data of so many `years`."""
 
     years: int
@@ -112,17 +66,18 @@ class WithRates(Point):
 def _with_rates(assembly: Assembly, row: int, x: Floats) -> WithRates:
     """The same population as at a point with exact catches, with fresh curvature."""
     problem = assembly.problem(row)
-    search(problem, point := Point(x, cold_start(assembly, row).inverse_hessian))
-    rates = -np.log(problem.work.by_year_and_fleet[0]).ravel()
+    search(problem, point := replace(cold_start(assembly, row), x=x))
+    rates = -np.log(problem.fishery.exposed[0]).ravel()
     variances = np.append(np.diag(point.inverse_hessian), np.full(len(rates), problem.model.population.catch_sd**2))
-    return WithRates(np.append(x, rates), np.diag(variances), len(assembly.data.years))
+    return WithRates(np.append(x, rates), np.diag(variances), point.informed, len(assembly.data.years))
 
 
-def _continued(assembly: Assembly, previous: Point) -> Point:
+def _continued(assembly: Assembly, previous: Start) -> Start:
     """Last time's point, with the new years added. Their rates start as the last ones, and move with them."""
     stock, (years, fleets), free = assembly.model.population, assembly.catch.shape[1:], len(assembly.free)
     if not isinstance(previous, WithRates):
-        return previous.extended(free + years + 1, stock.sigma, stock.autocorrelation)
+        point = previous.extended(free + years + 1, stock.sigma, stock.autocorrelation)
+        return Start(point.x, point.inverse_hessian, previous.informed.copy())
     known, added = free + previous.years + 1, years - previous.years
     last_rates = np.tile(np.arange(len(previous.x) - fleets, len(previous.x)), added)
     source = np.concatenate(
@@ -132,10 +87,12 @@ def _continued(assembly: Assembly, previous: Point) -> Point:
     carried[known : known + added], variances[known : known + added] = 0, stock.sigma**2
     variances[len(source) - len(last_rates) :] = stock.catch_sd**2
     inverse_hessian = previous.inverse_hessian[source][:, source] * np.outer(carried, carried) + np.diag(variances)
-    return WithRates(previous.x[source] * carried, np.ascontiguousarray(inverse_hessian), years)
+    return WithRates(
+        previous.x[source] * carried, np.ascontiguousarray(inverse_hessian), previous.informed.copy(), years
+    )
 
 
-def _starts(assembly: Assembly, row: int, previous: Point | None) -> Iterator[Point]:
+def _starts(assembly: Assembly, row: int, previous: Start | None) -> Iterator[Start]:
     if previous is not None and not previous.is_stuck(assembly.free):
         yield _continued(assembly, previous)
     for harvest in START_HARVESTS:
@@ -143,16 +100,22 @@ def _starts(assembly: Assembly, row: int, previous: Point | None) -> Iterator[Po
         yield point if assembly.settings.catch_cv is None else _with_rates(assembly, row, point.x)
 
 
-def unfittable(assembly: Assembly, row: int) -> str:
-    """Why a replicate's data cannot be fitted at all; empty if they can."""
-    if not assembly.catch[row].any():
-        return "there has been no catch, so nothing tells the size of the stock"
-    if np.isnan(assembly.log_index[row]).all() and np.isnan(assembly.proportions[row]).all():
-        return "no index or age sample has arrived"
-    return ""
+def unfittable(assembly: Assembly) -> Values:
+    """Why each replicate's data cannot be fitted at all; empty where they can."""
+    firsts = assembly.proportions[..., 0]
+    causes = np.full(len(assembly.catch), "", dtype=object)
+    causes[np.isnan(assembly.log_index).all(axis=(1, 2)) & np.isnan(firsts).all(axis=(1, 2))] = (
+        "no index or age sample has arrived"
+    )
+    causes[~assembly.catch.any(axis=(1, 2))] = "there has been no catch, so nothing tells the size of the stock"
+    return causes
 
 
-def _fit_from(assembly: Assembly, row: int, point: Point) -> Fit:
+def _has_run_off(assembly: Assembly, optimum: Optimum) -> Bools:
+    return (optimum.apical_f.max(axis=-1) < LEAST_PEAK_F) & (assembly.parameters[R0].prior is None)
+
+
+def _fit_from(assembly: Assembly, row: int, point: Start) -> Fit:
     problem, settings = assembly.problem(row), assembly.settings
     optimum = search(problem, point, settings.tolerance, settings.max_evaluations)
     for _ in range(settings.reweight):
@@ -160,12 +123,12 @@ def _fit_from(assembly: Assembly, row: int, point: Point) -> Fit:
             problem.observed.sample_size[:] *= francis_weights(assembly, problem)[:, None]
             optimum = search(problem, point, settings.tolerance, settings.max_evaluations)
     failure = "" if optimum.largest_gradient <= settings.tolerance else NOT_CONVERGED
-    if optimum.apical_f.max() < LEAST_PEAK_F and assembly.parameters[R0].prior is None:
+    if _has_run_off(assembly, optimum):
         failure = "the data do not bound the size of the stock"
     return Fit(failure, problem, point, optimum)
 
 
-def fit(assembly: Assembly, row: int, previous: Point | None) -> Fit:
+def fit(assembly: Assembly, row: int, previous: Start | None) -> Fit:
     """The fit from the first start that converges, or else the attempt that came nearest.
 
     After many years of very high F, exact catches multiply the least change in the early stock past what a search can
@@ -179,3 +142,51 @@ def fit(assembly: Assembly, row: int, previous: Point | None) -> Fit:
         if not attempts[-1].failure:
             return attempts[-1]
     return min(attempts, key=lambda attempt: np.nan_to_num(attempt.optimum.value, nan=np.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """A block's fits. Where one has a `failure`, its point is that of the last good fit, if any."""
+
+    failure: Values  # (replicate,)
+    points: list[Start | None]
+    optima: Optimum
+    reweighted: dict[int, Problem]
+
+
+def fit_block(assembly: Assembly, previous: list[Start | None]) -> Fits:
+    """What `fit` gives for each replicate. The usual case, a warm start that converges, takes one call for them all."""
+    settings, stock, failure = assembly.settings, assembly.model.population, unfittable(assembly)
+    size, warm = len(assembly.free) + len(assembly.data.years) + 1, np.zeros(len(previous), bool)
+    informed = np.zeros((len(previous), assembly.samples), np.int64)
+    starts = Start(np.zeros((len(previous), size)), np.empty((len(previous), size, size)), informed)
+    for row, point in enumerate([] if settings.reweight else previous):
+        if type(point) is Start and not failure[row]:
+            warm[row], informed[row] = True, point.informed
+            extend_into(
+                point.x,
+                point.inverse_hessian,
+                starts.x[row],
+                starts.inverse_hessian[row],
+                stock.sigma,
+                stock.autocorrelation,
+            )
+    for parameter, values in zip(assembly.free, starts.x.T, strict=False):
+        warm &= np.logical_not(parameter.is_on_bound(values))
+    block = Observed(assembly.catch, assembly.log_index, assembly.proportions, assembly.sample_size)
+    optima = search_block(
+        assembly.problem(0), block, np.flatnonzero(warm), starts, settings.tolerance, settings.max_evaluations
+    )
+    done = (optima.largest_gradient <= settings.tolerance) & ~_has_run_off(assembly, optima)
+    fits = Fits(failure, list(previous), optima, {})
+    for row in range(len(previous)):
+        if done[row]:
+            fits.points[row] = Start(starts.x[row], starts.inverse_hessian[row], informed[row])
+        elif not failure[row]:
+            found = fit(assembly, row, previous[row])
+            failure[row] = found.failure
+            if not found.failure:
+                fits.points[row], fits.reweighted[row] = found.point, found.problem
+                for every, own in zip(optima, found.optimum, strict=True):
+                    every[row] = own
+    return fits

@@ -1,15 +1,18 @@
 """The arrays that the catch-at-age kernels work on.
 
-A cell is (sex, age) flattened. The data cover T years, and the model runs on to the start of the next.
+A cell is (sex, age) flattened, and axes of cells are padded with empty ones to whole groups of `mse.lanes`.
+The data cover T years, and the model runs on to the start of the next.
 The point `x` holds the free parameters, then T + 1 recruitment deviations and, if F is estimated and not solved from
 exact catches, a rate for each (year, fleet).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import Floats, Ints
+from mse.lanes import WIDTH
 from procedures.estimators.parameters import Parameters
 
 #: Positions among the parameters. Natural mortality has one for each sex, and selectivity's follow.
@@ -43,7 +46,7 @@ class Gears(NamedTuple):
 
     shape: Ints  # (curve,)
     parameter: Ints  # (curve, 4): positions among the parameters of its three, and of the males' shift
-    given: Floats  # (curve, cell)
+    given: Floats  # (curve, cell), not padded
     curve: Ints  # (gear, year): which one applies
 
 
@@ -58,17 +61,21 @@ class Indices(NamedTuple):
 
 
 class Compositions(NamedTuple):
-    """How the compositions are made. Their bins stand side by side, and a sparse matrix takes cells to bins."""
+    """How the compositions are made.
+
+    A sparse matrix takes cells to bins. It is kept as strips along its diagonals, each one group long.
+    """
 
     gear: Ints  # (series,)
     timing: Floats  # (series,)
     robust: bool  # Fournier's likelihood, in place of the multinomial
     least_variance: Floats  # (series,) in Fournier's likelihood
-    first_bin: Ints  # (series + 1,)
-    first_entry: Ints  # (series + 1,)
-    entry_bin: Ints  # (entry,), counted within the series
-    entry_cell: Ints  # (entry,)
-    entry_share: Floats  # (entry,)
+    bins: Ints  # (series,): how many
+    first_strip: Ints  # (series + 1,)
+    strip_bin: Ints  # (strip,): its first
+    strip_cell: Ints  # (strip,): its first
+    strip_share: Floats  # (strip, WIDTH)
+    counted: Floats  # (series, cell): the share of a cell's fish that fall in any bin
 
 
 class Model(NamedTuple):
@@ -82,42 +89,63 @@ class Model(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """One replicate's data, with NaN in the gaps."""
+    """One replicate's data, with NaN in the gaps. A block's has the replicate as a first axis of all but the last."""
 
     catch: Floats  # (year, fleet), with no gaps
     log_index: Floats  # (series, year)
-    proportions: Floats  # (year, bin)
+    proportions: Floats  # (series, year, bin), padded with zeros
     sample_size: Floats  # (series, year), after any reweighting
 
 
 class Trajectory(NamedTuple):
-    """The population through time, or the objective's derivative with respect to each part of it."""
+    """The population through time."""
 
     values: Floats  # (parameter,)
     mortality: Floats  # (cell,)
     selectivity: Floats  # (curve, cell)
     log_multipliers: Floats  # (year + 1,)
+    multipliers: Floats  # (year + 1,)
+    unfished: Floats  # (cell,) numbers
+    survival: Floats  # (cell,) from natural mortality
+    spawning: Floats  # (cell,): fecundity times survival from natural mortality up to spawning
     numbers: Floats  # (year + 1, cell)
     fishing: Floats  # (year, cell)
+    escaped: Floats  # (year, cell): the share that fishing leaves alive
     ssb: Floats  # (year + 1,), the last of which is SSB0
-
-
-class Work(NamedTuple):
-    """What the forward pass leaves for the reverse pass and for reporting, and room for both to work in."""
-
-    unfished: Floats  # (cell,) numbers
-    survival: Floats  # (2, cell) from natural mortality: over the year, and up to spawning
     parents: Floats  # (year + 1,): the SSB behind each year's recruits
+
+
+class Bar(NamedTuple):
+    """The objective's derivatives with respect to the trajectory. Numbers and F are for the year being undone."""
+
+    values: Floats  # (parameter,)
+    mortality: Floats  # (cell,)
+    selectivity: Floats  # (curve, cell)
+    log_multipliers: Floats  # (year + 1,)
+    numbers: Floats  # (cell,)
+    fishing: Floats  # (cell,)
+    ssb: Floats  # (year + 1,)
+
+
+class Fishery(NamedTuple):
+    """Each year's solution of the catch equation, and room to find it."""
+
     f: Floats  # (year, fleet)
-    by_year_and_cell: Floats  # (4, year, cell): exposure, its slope, and a sample's presence and its slope
-    by_year_and_fleet: Floats  # (2, year, fleet): exposed biomass and demand
+    exposure: Floats  # (2, year, cell): catch per fish per unit of F, and its slope
+    exposed: Floats  # (2, year, fleet): biomass, and the demand
     demand_slope: Floats  # (year, fleet, fleet)
+    selectivity: Floats  # (fleet, cell)
+    jacobian: Floats  # (fleet + 1, fleet), with a step as its last row
+
+
+class Predicted(NamedTuple):
+    """What the model expects of the data. Samples are the indices and then the compositions."""
+
+    natural: Floats  # (sample, cell): survival from natural mortality up to the sample
+    present: Floats  # (sample, year, cell): survival from everything
     log_catchability: Floats  # (series,)
-    predicted_index: Floats  # (series, year), before catchability
-    predicted_proportions: Floats  # (year, bin)
-    fleet_selectivity: Floats  # (fleet, cell)
-    jacobian: Floats  # (fleet, fleet)
-    scratch: Floats  # (3, at least cells, years and bins)
+    amount: Floats  # (2, series, year): each index before catchability, and its bar
+    proportions: Floats  # (series, year, bin), padded
 
 
 class Problem(NamedTuple):
@@ -126,40 +154,43 @@ class Problem(NamedTuple):
     model: Model
     observed: Observed
     path: Trajectory
-    bar: Trajectory
-    work: Work
+    fishery: Fishery
+    predicted: Predicted
+    bar: Bar
+    scratch: Floats  # (3, a group more than cells or bins)
 
 
-def _new_trajectory(model: Model, years: int) -> Trajectory:
-    cells = len(model.population.weight)
-    return Trajectory(
-        np.zeros(len(model.parameters.values)),
-        np.zeros(cells),
-        np.zeros((len(model.gears.shape), cells)),
-        np.zeros(years + 1),
-        np.zeros((years + 1, cells)),
-        np.zeros((years, cells)),
-        np.zeros(years + 1),
-    )
+def _aligned(*shape: int) -> Floats:
+    """Zeros in which no group lies across two cache lines."""
+    room = np.zeros(math.prod(shape) + WIDTH)
+    start = -room.ctypes.data // room.itemsize % WIDTH
+    return room[start : start - WIDTH].reshape(shape)
 
 
 def new_problem(model: Model, observed: Observed) -> Problem:
     """Room for a fit. Replicates with the same model can share it, one after another."""
-    (years, fleets), cells = observed.catch.shape, len(model.population.weight)
-    series, bins = len(observed.log_index), observed.proportions.shape[1]
-    work = Work(
-        np.zeros(cells),
-        np.zeros((2, cells)),
-        np.zeros(years + 1),
-        np.zeros((years, fleets)),
-        np.zeros((4, years, cells)),
-        np.zeros((2, years, fleets)),
-        np.zeros((years, fleets, fleets)),
-        np.zeros(series),
-        np.zeros((series, years)),
-        np.zeros((years, bins)),
-        np.zeros((fleets, cells)),
-        np.zeros((fleets, fleets)),
-        np.zeros((3, cells + years + bins + fleets)),
+    (years, fleets), cells, curves = observed.catch.shape, len(model.population.weight), len(model.gears.shape)
+    series, values = len(observed.log_index), len(model.parameters.values)
+    bins = observed.proportions.shape[2]
+    samples = series + len(model.compositions.gear)
+    by_cell, by_curve, by_year = _aligned(7, cells), _aligned(2, curves, cells), np.zeros((6, years + 1))
+    by_cell[0] = 1.0  # M, which the padding must have too
+    by_year_and_cell = _aligned(3, years + 1, cells)
+    return Problem(
+        model,
+        observed,
+        Trajectory(
+            *(np.zeros(values), by_cell[0], by_curve[0], by_year[0], by_year[1], by_cell[1], by_cell[2], by_cell[3]),
+            *(by_year_and_cell[0], by_year_and_cell[1, :-1], by_year_and_cell[2, :-1], by_year[2], by_year[3]),
+        ),
+        Fishery(
+            *(np.zeros((years, fleets)), _aligned(2, years, cells), np.zeros((2, years, fleets))),
+            *(np.zeros((years, fleets, fleets)), _aligned(fleets, cells), np.zeros((fleets + 1, fleets))),
+        ),
+        Predicted(
+            *(_aligned(samples, cells), _aligned(samples, years, cells), np.zeros(series)),
+            *(np.zeros((2, series, years)), _aligned(samples - series, years, bins)),
+        ),
+        Bar(np.zeros(values), by_cell[4], by_curve[1], by_year[4], by_cell[5], by_cell[6], by_year[5]),
+        _aligned(3, max(cells, bins) + WIDTH),
     )
-    return Problem(model, observed, _new_trajectory(model, years), _new_trajectory(model, years), work)

@@ -5,96 +5,129 @@ import math
 from mse.arrays import Floats
 from mse.compiled import inner
 from mse.fish.selectivity import curve_at
-from procedures.estimators.catch_at_age.layout import GIVEN, MORTALITY, Model, Problem, Trajectory
-from procedures.estimators.catch_at_age.population import project, project_back
-from procedures.estimators.catch_at_age.predictions import score_compositions, score_indices
+from mse.lanes import groups
+from procedures.estimators.catch_at_age.fishing import fish, fish_back
+from procedures.estimators.catch_at_age.layout import GIVEN, MORTALITY, Bar, Gears, Population, Problem, Trajectory
+from procedures.estimators.catch_at_age.population import (
+    recruit,
+    recruit_back,
+    spawners,
+    spawners_back,
+    start,
+    start_back,
+    survive,
+    survive_back,
+)
+from procedures.estimators.catch_at_age.predictions import (
+    indices_back,
+    natural_survival,
+    score_compositions,
+    score_indices,
+)
 from procedures.estimators.likelihoods import autoregressive
 from procedures.estimators.parameters import add_priors, unpack
 
 
 @inner
-def _curve(model: Model, path: Trajectory, curve: int, cell: int) -> tuple[float, float, float, float]:
-    at, ages, values = model.gears.parameter[curve], model.population.ages, path.values
-    position = values[at[0]] + (values[at[3]] if cell >= len(ages) else 0.0)
-    return curve_at(model.gears.shape[curve], ages[cell % len(ages)], position, values[at[1]], values[at[2]])
+def _curve(gears: Gears, values: Floats, k: int, sex: int, age: float) -> tuple[float, float, float, float]:
+    at = gears.parameter[k]
+    return curve_at(gears.shape[k], age, values[at[0]] + (values[at[3]] if sex else 0.0), values[at[1]], values[at[2]])
 
 
 @inner
-def _schedules(model: Model, path: Trajectory) -> None:
+def _schedules(stock: Population, gears: Gears, path: Trajectory) -> None:
     """M and selectivity at age, from the parameters."""
-    stock, gears = model.population, model.gears
-    for c in range(len(stock.weight)):
-        path.mortality[c] = path.values[MORTALITY + c // len(stock.ages)] * stock.mortality_pattern[c]
-        for k in range(len(gears.shape)):
-            path.selectivity[k, c] = gears.given[k, c] if gears.shape[k] == GIVEN else _curve(model, path, k, c)[0]
+    for sex in range(len(stock.recruit_share)):
+        for a in range(len(stock.ages)):
+            c = sex * len(stock.ages) + a
+            path.mortality[c] = path.values[MORTALITY + sex] * stock.mortality_pattern[c]
+            for k in range(len(gears.shape)):
+                if gears.shape[k] == GIVEN:
+                    path.selectivity[k, c] = gears.given[k, c]
+                else:
+                    path.selectivity[k, c] = _curve(gears, path.values, k, sex, stock.ages[a])[0]
 
 
 @inner
-def _schedules_back(model: Model, path: Trajectory, bar: Trajectory) -> None:
-    stock, gears = model.population, model.gears
-    for c in range(len(stock.weight)):
-        bar.values[MORTALITY + c // len(stock.ages)] += bar.mortality[c] * stock.mortality_pattern[c]
-        for k in range(len(gears.shape)):
-            if gears.shape[k] != GIVEN:
-                slopes = _curve(model, path, k, c)
-                for i in range(3):
-                    bar.values[gears.parameter[k, i]] += bar.selectivity[k, c] * slopes[i + 1]
-                if c >= len(stock.ages):
-                    bar.values[gears.parameter[k, 3]] += bar.selectivity[k, c] * slopes[1]
+def _schedules_back(stock: Population, gears: Gears, values: Floats, bar: Bar) -> None:
+    for sex in range(len(stock.recruit_share)):
+        for a in range(len(stock.ages)):
+            c = sex * len(stock.ages) + a
+            bar.values[MORTALITY + sex] += bar.mortality[c] * stock.mortality_pattern[c]
+            for k in range(len(gears.shape)):
+                if gears.shape[k] != GIVEN:
+                    slopes = _curve(gears, values, k, sex, stock.ages[a])
+                    for i in range(3):
+                        bar.values[gears.parameter[k, i]] += bar.selectivity[k, c] * slopes[i + 1]
+                    if sex:
+                        bar.values[gears.parameter[k, 3]] += bar.selectivity[k, c] * slopes[1]
 
 
 @inner
-def _multipliers(model: Model, deviations: Floats, path: Trajectory) -> None:
-    """Log multipliers on the stock-recruit curve: bias-corrected, or scaled to average 1."""
-    offset = 0.5 * model.population.sigma**2
-    if model.population.mean_one:
-        total = 0.0
-        for deviation in deviations:
-            total += math.exp(deviation)
-        offset = math.log(total / len(deviations))
+def _multipliers(stock: Population, deviations: Floats, log_multipliers: Floats, multipliers: Floats) -> None:
+    """On the stock-recruit curve: bias-corrected, or scaled to average 1."""
+    total = 0.0
     for t in range(len(deviations)):
-        path.log_multipliers[t] = deviations[t] - offset
+        multipliers[t] = math.exp(deviations[t])
+        total += multipliers[t]
+    offset = math.log(total / len(deviations)) if stock.mean_one else 0.5 * stock.sigma**2
+    scale = math.exp(-offset)
+    for t in range(len(deviations)):
+        log_multipliers[t], multipliers[t] = deviations[t] - offset, multipliers[t] * scale
 
 
 @inner
-def _multipliers_back(model: Model, path: Trajectory, bar: Trajectory, deviations_bar: Floats) -> None:
-    mean_bar = 0.0
-    for t in range(len(deviations_bar)):
-        deviations_bar[t] = bar.log_multipliers[t]
-        mean_bar += bar.log_multipliers[t] / len(deviations_bar)
-    if model.population.mean_one:
-        for t in range(len(deviations_bar)):
-            deviations_bar[t] -= mean_bar * math.exp(path.log_multipliers[t])
+def _multipliers_back(mean_one: bool, multipliers: Floats, log_multipliers_bar: Floats, deviations_bar: Floats) -> None:
+    total = 0.0
+    for t in range(len(multipliers) if mean_one else 0):
+        total += log_multipliers_bar[t]
+    for t in range(len(multipliers)):
+        deviations_bar[t] = log_multipliers_bar[t] - total / len(multipliers) * multipliers[t]
 
 
 @inner
-def _clear(bar: Trajectory) -> None:
-    for row in (bar.values, bar.mortality, bar.log_multipliers, bar.ssb):
+def _clear(bar: Bar) -> None:
+    for row in (bar.values, bar.mortality, bar.log_multipliers, bar.numbers, bar.ssb):
         for i in range(len(row)):
             row[i] = 0.0
-    for table in (bar.selectivity, bar.numbers, bar.fishing):
-        for i in range(table.shape[0]):
-            for j in range(table.shape[1]):
-                table[i, j] = 0.0
+    for k in range(len(bar.selectivity)):
+        for c in groups(len(bar.mortality)):
+            bar.selectivity[k, c] = 0.0
 
 
 @inner
 def objective(problem: Problem, x: Floats, gradient: Floats) -> float:
     """The value at `x`. Fills `gradient`, and leaves the population at `x` in the problem's path."""
-    model, observed, path, bar, work = problem
-    stock, free = model.population, len(model.parameters.free)
-    rates = free + len(path.log_multipliers)
+    (parameters, stock, gears, indices, compositions), observed, path, fishery, predicted, bar, scratch = problem
+    free, years, curves, pulse = len(parameters.free), len(path.fishing), gears.curve, stock.pulse
+    deviations, rates = slice(free, free + years + 1), slice(free + years + 1, len(x))
+
+    unpack(parameters, x, path.values)
+    _schedules(stock, gears, path)
+    _multipliers(stock, x[deviations], path.log_multipliers, path.multipliers)
+    natural_survival(indices.timing, path.mortality, predicted.natural)
+    natural_survival(compositions.timing, path.mortality, predicted.natural[len(indices.gear) :])
+    start(stock, path)
+    value = 0.0
+    for year in range(years):
+        value += fish(stock, gears, observed.catch, x[rates], path, fishery, year, scratch)
+        path.ssb[year] = spawners(stock, path, year, year)
+        survive(stock, path, year, scratch)
+        recruit(stock, path, year + 1)
+    value += score_indices(indices, curves, pulse, observed, path, fishery, predicted)
+
     _clear(bar)
-
-    unpack(model.parameters, x, path.values)
-    _schedules(model, path)
-    _multipliers(model, x[free:rates], path)
-    value = project(stock, model.gears, observed.catch, x[rates:], path, work)
-    value += score_indices(model, observed, path, work, bar)
-    value += score_compositions(model, observed, path, work, bar)
-
-    project_back(stock, model.gears, x[rates:], path, work, bar, gradient[rates:])
-    _multipliers_back(model, path, bar, gradient[free:rates])
-    _schedules_back(model, path, bar)
-    value += autoregressive(x[free:rates], stock.sigma, stock.autocorrelation, gradient[free:rates])
-    return value + add_priors(model.parameters, x, bar.values, gradient)
+    for year in range(years - 1, -1, -1):
+        for c in groups(len(bar.fishing)):
+            bar.fishing[c] = 0.0
+        recruit_back(stock, path, year + 1, bar)
+        survive_back(stock, path, year, bar, scratch)
+        spawners_back(stock, path, year, year, bar.ssb[year], bar)
+        indices_back(indices, curves, pulse, path, fishery, predicted, year, bar)
+        value += score_compositions(compositions, curves, pulse, observed, path, fishery, predicted, year, bar, scratch)
+        fish_back(stock, gears, x[rates], path, fishery, year, bar, gradient[rates])
+    start_back(stock, path, bar)
+    _multipliers_back(stock.mean_one, path.multipliers, bar.log_multipliers, gradient[deviations])
+    _schedules_back(stock, gears, path.values, bar)
+    value += autoregressive(x[deviations], stock.sigma, stock.autocorrelation, gradient[deviations])
+    return value + add_priors(parameters, x, bar.values, gradient)

@@ -10,151 +10,123 @@ from mse.arrays import Floats
 from mse.compiled import inner
 from mse.fish.mortality import escape, escape_slope
 from mse.fish.recruitment import relative_recruits
-from procedures.estimators.catch_at_age.fishing import fish, fish_back
-from procedures.estimators.catch_at_age.layout import R0, STEEPNESS, Gears, Population, Trajectory, Work
+from mse.lanes import add_up, groups
+from procedures.estimators.catch_at_age.layout import R0, STEEPNESS, Bar, Population, Trajectory
 
 
 @inner
-def _start(stock: Population, path: Trajectory, work: Work) -> None:
+def start(stock: Population, path: Trajectory) -> None:
     """Unfished numbers and SSB."""
     ages, ssb0 = len(stock.ages), 0.0
-    for c in range(len(stock.weight)):
-        age = c % ages
-        work.survival[0, c] = math.exp(-path.mortality[c])
-        work.survival[1, c] = math.exp(-stock.spawning_time * path.mortality[c])
-        if age == 0:
-            work.unfished[c] = path.values[R0] * stock.recruit_share[c // ages]
-        else:
-            work.unfished[c] = work.unfished[c - 1] * work.survival[0, c - 1]
-        if age == ages - 1:
-            work.unfished[c] /= 1.0 - work.survival[0, c]
-        ssb0 += work.unfished[c] * stock.fecundity[c] * work.survival[1, c]
-        path.numbers[0, c] = work.unfished[c] * (math.exp(path.log_multipliers[0]) if age == 0 else 1.0)
+    for sex in range(len(stock.recruit_share)):
+        numbers = path.values[R0] * stock.recruit_share[sex]
+        for age in range(ages):
+            c = sex * ages + age
+            path.survival[c] = math.exp(-path.mortality[c])
+            path.spawning[c] = stock.fecundity[c] * math.exp(-stock.spawning_time * path.mortality[c])
+            path.unfished[c] = numbers / (1.0 - path.survival[c]) if age == ages - 1 else numbers
+            path.numbers[0, c] = path.unfished[c] * (path.multipliers[0] if age == 0 else 1.0)
+            ssb0 += path.unfished[c] * path.spawning[c]
+            numbers *= path.survival[c]
     path.ssb[-1] = ssb0
 
 
 @inner
-def _start_back(stock: Population, path: Trajectory, work: Work, bar: Trajectory) -> None:
-    ages, older = len(stock.ages), 0.0
-    for c in range(len(stock.weight) - 1, -1, -1):
-        age = c % ages
-        in_ssb = bar.ssb[-1] * work.unfished[c] * stock.fecundity[c] * work.survival[1, c]
-        in_numbers = bar.numbers[0, c] * path.numbers[0, c]
-        bar.mortality[c] -= stock.spawning_time * in_ssb
-        if age == ages - 1:
-            older = 0.0
-            bar.mortality[c] -= (in_ssb + in_numbers) * work.survival[0, c] / (1.0 - work.survival[0, c])
-        bar.mortality[c] -= older
-        older += in_ssb + in_numbers
-        if age == 0:
-            bar.values[R0] += older / path.values[R0]
-            bar.log_multipliers[0] += in_numbers
+def start_back(stock: Population, path: Trajectory, bar: Bar) -> None:
+    ages = len(stock.ages)
+    for sex in range(len(stock.recruit_share)):
+        older = in_numbers = 0.0
+        for age in range(ages - 1, -1, -1):
+            c = sex * ages + age
+            in_ssb, in_numbers = bar.ssb[-1] * path.unfished[c] * path.spawning[c], bar.numbers[c] * path.numbers[0, c]
+            bar.mortality[c] -= stock.spawning_time * in_ssb + older
+            if age == ages - 1:
+                bar.mortality[c] -= (in_ssb + in_numbers) * path.survival[c] / (1.0 - path.survival[c])
+            older += in_ssb + in_numbers
+        bar.values[R0] += older / path.values[R0]
+        bar.log_multipliers[0] += in_numbers
 
 
 @inner
-def _spawners(stock: Population, path: Trajectory, work: Work, year: int, fishing_year: int) -> float:
+def spawners(stock: Population, path: Trajectory, year: int, fishing_year: int) -> float:
+    """SSB in `year`, after the fishing of `fishing_year` has acted up to the time of spawning."""
     total, timing = 0.0, stock.spawning_time
-    for c in range(len(stock.weight)):
+    for c in groups(len(path.mortality)):
         escaped = escape(timing * path.fishing[fishing_year, c], stock.pulse) if timing > 0.0 else 1.0
-        total += path.numbers[year, c] * stock.fecundity[c] * work.survival[1, c] * escaped
-    return total
+        total += path.numbers[year, c] * path.spawning[c] * escaped
+    return add_up(total)
 
 
 @inner
-def _spawners_back(
-    stock: Population, path: Trajectory, work: Work, year: int, fishing_year: int, ssb_bar: float, bar: Trajectory
-) -> None:
+def spawners_back(stock: Population, path: Trajectory, year: int, fishing_year: int, ssb_bar: float, bar: Bar) -> None:
     timing = stock.spawning_time
-    if timing == 0.0:
-        for c in range(len(stock.weight)):
-            bar.numbers[year, c] += ssb_bar * stock.fecundity[c]
-        return
-    for c in range(len(stock.weight)):
-        escaped = escape(timing * path.fishing[fishing_year, c], stock.pulse)
-        per_fish = ssb_bar * stock.fecundity[c] * work.survival[1, c]
-        bar.numbers[year, c] += per_fish * escaped
-        bar.mortality[c] -= timing * per_fish * escaped * path.numbers[year, c]
-        bar.fishing[fishing_year, c] += timing * per_fish * escape_slope(escaped, stock.pulse) * path.numbers[year, c]
+    for c in groups(len(path.mortality)):
+        per_fish = ssb_bar * path.spawning[c]
+        if timing == 0.0:
+            bar.numbers[c] += per_fish
+            continue
+        escaped, exposed = escape(timing * path.fishing[fishing_year, c], stock.pulse), per_fish * path.numbers[year, c]
+        bar.numbers[c] += per_fish * escaped
+        bar.mortality[c] -= timing * exposed * escaped
+        bar.fishing[c] += timing * exposed * escape_slope(escaped, stock.pulse)
 
 
 @inner
-def _recruit(stock: Population, path: Trajectory, work: Work, year: int) -> None:
+def recruit(stock: Population, path: Trajectory, year: int) -> None:
     """Age 0 comes from this year's spawners, with last year's F up to spawning: this year's depends on them."""
     spawned = year - int(stock.ages[0])
-    parents = _spawners(stock, path, work, year, year - 1) if spawned == year else path.ssb[max(spawned, -1)]
-    work.parents[year] = parents
-    relative = relative_recruits(stock.curve, path.values[STEEPNESS], parents / path.ssb[-1])[0]
-    recruits = path.values[R0] * relative * math.exp(path.log_multipliers[year])
+    path.parents[year] = spawners(stock, path, year, year - 1) if spawned == year else path.ssb[max(spawned, -1)]
+    relative = relative_recruits(stock.curve, path.values[STEEPNESS], path.parents[year] * (1.0 / path.ssb[-1]))[0]
     for sex in range(len(stock.recruit_share)):
-        path.numbers[year, sex * len(stock.ages)] = recruits * stock.recruit_share[sex]
+        unfished = path.values[R0] * path.multipliers[year] * stock.recruit_share[sex]
+        path.numbers[year, sex * len(stock.ages)] = unfished * relative
 
 
 @inner
-def _recruit_back(stock: Population, path: Trajectory, work: Work, year: int, bar: Trajectory) -> None:
-    depletion, spawned, scale = work.parents[year] / path.ssb[-1], year - int(stock.ages[0]), 0.0
+def recruit_back(stock: Population, path: Trajectory, year: int, bar: Bar) -> None:
+    per_ssb0, spawned, scale = 1.0 / path.ssb[-1], year - int(stock.ages[0]), 0.0
+    depletion = path.parents[year] * per_ssb0
     relative, by_depletion, by_steepness = relative_recruits(stock.curve, path.values[STEEPNESS], depletion)
     for sex in range(len(stock.recruit_share)):
-        scale += bar.numbers[year, sex * len(stock.ages)] * stock.recruit_share[sex]
-    scale *= path.values[R0] * math.exp(path.log_multipliers[year])
+        scale += bar.numbers[sex * len(stock.ages)] * stock.recruit_share[sex] * path.multipliers[year]
+    bar.values[R0] += scale * relative
+    scale *= path.values[R0]
     bar.log_multipliers[year] += scale * relative
-    bar.values[R0] += scale * relative / path.values[R0]
     bar.values[STEEPNESS] += scale * by_steepness
-    parents_bar = scale * by_depletion / path.ssb[-1]
+    parents_bar = scale * (by_depletion * per_ssb0)
     bar.ssb[-1] -= parents_bar * depletion
     if spawned == year:
-        _spawners_back(stock, path, work, year, year - 1, parents_bar, bar)
+        spawners_back(stock, path, year, year - 1, parents_bar, bar)
     else:
         bar.ssb[max(spawned, -1)] += parents_bar
 
 
 @inner
-def _survive(stock: Population, path: Trajectory, work: Work, year: int) -> None:
-    ages, survivors = len(stock.ages), work.scratch[0]
-    for c in range(len(stock.weight)):
-        survivors[c] = path.numbers[year, c] * work.survival[0, c] * escape(path.fishing[year, c], stock.pulse)
-    for c in range(len(stock.weight) - 1):
-        path.numbers[year + 1, c + 1] = survivors[c]
-    for youngest in range(0, len(stock.weight), ages):
-        path.numbers[year + 1, youngest] = 0.0
-        path.numbers[year + 1, youngest + ages - 1] += survivors[youngest + ages - 1]
+def survive(stock: Population, path: Trajectory, year: int, scratch: Floats) -> None:
+    """Next year's numbers, with no recruits yet."""
+    ages, aged, survivors = len(stock.ages), scratch[0], scratch[0, 1:]
+    for c in groups(len(path.mortality)):
+        survivors[c] = path.numbers[year, c] * path.survival[c] * path.escaped[year, c]
+    aged[0] = 0.0
+    for oldest in range(ages - 1, ages * len(stock.recruit_share), ages):
+        aged[oldest] += survivors[oldest]
+        survivors[oldest] = 0.0
+    for c in groups(len(path.mortality)):
+        path.numbers[year + 1, c] = aged[c]
 
 
 @inner
-def _survive_back(stock: Population, path: Trajectory, work: Work, year: int, bar: Trajectory) -> None:
-    ages, survivors_bar, escaped = len(stock.ages), work.scratch[0], work.scratch[1]
-    for c in range(len(stock.weight) - 1):
-        survivors_bar[c] = bar.numbers[year + 1, c + 1]
-    for oldest in range(ages - 1, len(stock.weight), ages):
-        survivors_bar[oldest] = bar.numbers[year + 1, oldest]
-    for c in range(len(stock.weight)):
-        escaped[c] = escape(path.fishing[year, c], stock.pulse)
-        survivors_bar[c] *= work.survival[0, c]
-    for c in range(len(stock.weight)):
-        bar.numbers[year, c] += survivors_bar[c] * escaped[c]
-        bar.mortality[c] -= survivors_bar[c] * escaped[c] * path.numbers[year, c]
-        bar.fishing[year, c] += survivors_bar[c] * escape_slope(escaped[c], stock.pulse) * path.numbers[year, c]
-
-
-@inner
-def project(stock: Population, gears: Gears, catch: Floats, rates: Floats, path: Trajectory, work: Work) -> float:
-    """From the parameters, fill in numbers, F and SSB. Returns the cost of any catches that are missed."""
-    penalty = 0.0
-    _start(stock, path, work)
-    for year in range(len(catch)):
-        penalty += fish(stock, gears, catch, rates, path, work, year)
-        path.ssb[year] = _spawners(stock, path, work, year, year)
-        _survive(stock, path, work, year)
-        _recruit(stock, path, work, year + 1)
-    return penalty
-
-
-@inner
-def project_back(
-    stock: Population, gears: Gears, rates: Floats, path: Trajectory, work: Work, bar: Trajectory, rates_bar: Floats
-) -> None:
-    for year in range(len(path.fishing) - 1, -1, -1):
-        _recruit_back(stock, path, work, year + 1, bar)
-        _survive_back(stock, path, work, year, bar)
-        _spawners_back(stock, path, work, year, year, bar.ssb[year], bar)
-        fish_back(stock, gears, rates, path, work, year, bar, rates_bar)
-    _start_back(stock, path, work, bar)
+def survive_back(stock: Population, path: Trajectory, year: int, bar: Bar, scratch: Floats) -> None:
+    """Takes `bar.numbers` from next year's to this year's."""
+    ages, aged_bar, survivors_bar = len(stock.ages), scratch[0], scratch[0, 1:]
+    for c in groups(len(path.mortality)):
+        aged_bar[c] = bar.numbers[c]
+    aged_bar[len(path.mortality)] = 0.0
+    for oldest in range(ages - 1, ages * len(stock.recruit_share), ages):
+        survivors_bar[oldest] = bar.numbers[oldest]
+    for c in groups(len(path.mortality)):
+        escaping_bar, escaped = survivors_bar[c] * path.survival[c], path.escaped[year, c]
+        exposed = escaping_bar * path.numbers[year, c]
+        bar.numbers[c] = escaping_bar * escaped
+        bar.mortality[c] -= exposed * escaped
+        bar.fishing[c] += exposed * escape_slope(escaped, stock.pulse)

@@ -1,5 +1,6 @@
 """The catch-at-age model on one stock's real data."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +12,10 @@ from mse.files.output import Bundle
 from mse.fitting.posterior import Fitted, Mode, Snapshot
 from procedures.estimators.catch_at_age.assembly import Assembly
 from procedures.estimators.catch_at_age.conditioning import conditioned_model, draw_details
-from procedures.estimators.catch_at_age.fitting import Fit, WithRates, evaluate, fit, search, unfittable
-from procedures.estimators.catch_at_age.state import stock_state
+from procedures.estimators.catch_at_age.fitting import Fit, WithRates, fit, unfittable
+from procedures.estimators.catch_at_age.search import evaluate, search
+from procedures.estimators.catch_at_age.state import state_of_fit
 from procedures.estimators.posterior import CompiledPosterior
-from procedures.estimators.warm_start import Point
 
 LEAST_YEARS = 5
 
@@ -25,7 +26,7 @@ class CatchAtAgePosterior(CompiledPosterior):
     def __init__(self, assembly: Assembly) -> None:
         if len(assembly.data.years) < LEAST_YEARS:
             raise InputError(f"too few years: {len(assembly.data.years)}, and a catch-at-age fit needs {LEAST_YEARS}")
-        if cause := unfittable(assembly, 0):
+        if cause := unfittable(assembly)[0]:
             raise InputError(cause)
         super().__init__(assembly.parameters, evaluate, assembly.problem(0))
         self.assembly = assembly
@@ -42,15 +43,15 @@ class CatchAtAgePosterior(CompiledPosterior):
 
     def mode(self) -> Mode:
         best = self._best
-        return Mode(best.point.x, best.optimum.value, best.optimum.largest_gradient, best.failure)
+        return Mode(best.point.x, float(best.optimum.value), float(best.optimum.largest_gradient), best.failure)
 
     def _at(self, x: Floats) -> Fit:
-        point = Point(np.array(x), self._best.point.inverse_hessian)
+        point = replace(self._best.point, x=np.array(x))
         return Fit("", self.problem, point, search(self.problem, point))
 
     def describe(self, x: Floats) -> Snapshot:
         found = self._at(x)
-        estimate, optimum = stock_state(self.assembly, [found]).estimate(), found.optimum
+        estimate, optimum = state_of_fit(self.assembly, found).estimate(), found.optimum
         ssb0, bmsy, fmsy, msy = (float(estimate.reference_points[name][0]) for name in ("b0", "bmsy", "fmsy", "msy"))
         ssb = np.append(optimum.ssb, estimate.ssb)
         quantities = {
@@ -60,24 +61,25 @@ class CatchAtAgePosterior(CompiledPosterior):
         }
         for s, name in enumerate(self.assembly.series):
             if not np.isnan(self.problem.observed.log_index[s]).all():
-                quantities[f"catchability.{name}"] = np.exp(self.problem.work.log_catchability[s])
+                quantities[f"catchability.{name}"] = np.exp(self.problem.predicted.log_catchability[s])
         series = {"ssb": ssb, "depletion": ssb / ssb0, "f": optimum.apical_f, "recruits": optimum.recruits}
         return Snapshot(quantities, series, draw_details(self.assembly, self.problem, self._estimates_f))
 
     def fits(self, x: Floats) -> list[Fitted]:
         self._at(x)
-        (model, observed, _, _, work), years, fits = self.problem, self.assembly.data.years, []
+        model, observed, expected = self.problem.model, self.problem.observed, self.problem.predicted
+        years, fits = self.assembly.data.years, []
         for s, name in enumerate(self.assembly.series):
             if not np.isnan(values := np.exp(observed.log_index[s])).all():
                 predicted = np.where(
-                    np.isnan(values), np.nan, work.predicted_index[s] * np.exp(work.log_catchability[s])
+                    np.isnan(values), np.nan, expected.amount[0, s] * np.exp(expected.log_catchability[s])
                 )
                 fits.append(Fitted(name, years, values, predicted, np.log(values / predicted) / model.indices.sd[s]))
         for s, (name, design) in enumerate(zip(self.assembly.compositions, self.assembly.designs, strict=True)):
             for sex, suffix in enumerate([", females", ", males"] if design.by_sex else [""]):
-                bins = model.compositions.first_bin[s] + sex * len(design.labels) + np.arange(len(design.labels))
-                values = observed.proportions[:, bins]
-                predicted = np.where(np.isnan(values), np.nan, work.predicted_proportions[:, bins])
+                bins = sex * len(design.labels) + np.arange(len(design.labels))
+                values = observed.proportions[s][:, bins]
+                predicted = np.where(np.isnan(values), np.nan, expected.proportions[s][:, bins])
                 variance = (predicted * (1 - predicted) + 1e-7) / observed.sample_size[s, :, None]
                 label = "Age" if isinstance(design, AgeDesign) else "Length"
                 residuals = (values - predicted) / np.sqrt(variance)

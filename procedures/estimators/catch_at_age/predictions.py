@@ -1,129 +1,167 @@
 """Indices and compositions from the population, scored by their likelihoods, with the derivatives passed back."""
 
 import math
+from typing import Any
 
-from mse.arrays import Floats
+from mse.arrays import Floats, Ints
 from mse.compiled import inner
-from mse.fish.mortality import escape, escape_slope
-from procedures.estimators.catch_at_age.layout import IN_CATCH, Model, Observed, Trajectory, Work
+from mse.fish.mortality import escape
+from mse.lanes import WIDTH, add_up, group, groups
+from procedures.estimators.catch_at_age.layout import (
+    IN_CATCH,
+    Bar,
+    Compositions,
+    Fishery,
+    Indices,
+    Observed,
+    Predicted,
+    Trajectory,
+)
 from procedures.estimators.likelihoods import lognormal_index, multinomial, robust_normal
+
+#: How a year's sample is taken: its place among the samples, its timing, its selectivity curve, and the year.
+Sample = tuple[int, float, int, int]
 
 
 @inner
-def _presence(pulse: bool, timing: float, observed: Floats, path: Trajectory, work: Work) -> tuple[Floats, Floats]:
-    """The share (year, cell) of fish that a sample can meet, and its derivative with respect to F at age.
+def natural_survival(timings: Floats, mortality: Floats, out: Floats) -> None:
+    """Up to each sample (sample, cell)."""
+    for s in range(len(timings)):
+        for c in range(len(mortality) if timings[s] != IN_CATCH else 0):
+            out[s, c] = math.exp(-timings[s] * mortality[c])
 
-    Only years in which `observed` (year,) is not NaN are filled in.
-    """
+
+@inner
+def _sampled(pulse: bool, sample: Sample, path: Trajectory, fishery: Fishery, predicted: Predicted, c: Any) -> Any:
+    """The fish in a group of cells that a sample meets and selects."""
+    s, timing, curve, year = sample
     if timing == IN_CATCH:
-        return work.by_year_and_cell[0], work.by_year_and_cell[1]
-    present, slope, natural = work.by_year_and_cell[2], work.by_year_and_cell[3], work.scratch[0]
-    for c in range(len(path.mortality)):
-        natural[c] = math.exp(-timing * path.mortality[c])
-    for year in range(len(observed)):
-        if not math.isnan(observed[year]):
-            for c in range(len(path.mortality)):
-                escaped = escape(timing * path.fishing[year, c], pulse)
-                present[year, c] = natural[c] * escaped
-                slope[year, c] = timing * natural[c] * escape_slope(escaped, pulse)
-    return present, slope
+        present = fishery.exposure[0, year, c]
+    else:
+        present = predicted.natural[s, c] * escape(timing * path.fishing[year, c], pulse)
+        predicted.present[s, year, c] = present
+    return path.numbers[year, c] * path.selectivity[curve, c] * present
 
 
 @inner
 def _sampled_back(
     pulse: bool,
-    timing: float,
-    curve: int,
-    year: int,
-    presence: tuple[Floats, Floats],
+    sample: Sample,
+    scale: float,
     sampled_bar: Floats,
     path: Trajectory,
-    bar: Trajectory,
+    fishery: Fishery,
+    predicted: Predicted,
+    bar: Bar,
 ) -> None:
-    """For sampled = numbers * selectivity * presence."""
-    present, slope = presence[0][year], presence[1][year]
-    # M lowers presence in proportion to the time passed, except in a Baranov catch, where it acts as F does.
-    elapsed, like_fishing = (timing, 0.0) if timing != IN_CATCH else (0.5, 0.0) if pulse else (0.0, 1.0)
-    for c in range(len(present)):
-        bar.numbers[year, c] += sampled_bar[c] * present[c] * path.selectivity[curve, c]
-        bar.selectivity[curve, c] += sampled_bar[c] * present[c] * path.numbers[year, c]
-    for c in range(len(present)):
-        selected = sampled_bar[c] * path.selectivity[curve, c] * path.numbers[year, c]
-        bar.fishing[year, c] += selected * slope[c]
-        bar.mortality[c] += selected * (like_fishing * slope[c] - elapsed * present[c])
+    """For sampled = numbers * selectivity * present, whose derivative is `scale` times `sampled_bar`."""
+    s, timing, curve, year = sample
+    for c in groups(len(path.mortality)):
+        if timing == IN_CATCH:
+            present, by_fishing = fishery.exposure[0, year, c], fishery.exposure[1, year, c]
+            by_mortality = -0.5 * present if pulse else by_fishing
+        else:
+            present = predicted.present[s, year, c]
+            by_mortality = -timing * present
+            by_fishing = -timing * predicted.natural[s, c] if pulse else by_mortality
+        per_fish, numbers, selectivity = scale * sampled_bar[c], path.numbers[year, c], path.selectivity[curve, c]
+        bar.numbers[c] += per_fish * present * selectivity
+        bar.selectivity[curve, c] += per_fish * present * numbers
+        bar.fishing[c] += per_fish * selectivity * numbers * by_fishing
+        bar.mortality[c] += per_fish * selectivity * numbers * by_mortality
 
 
 @inner
-def score_indices(model: Model, observed: Observed, path: Trajectory, work: Work, bar: Trajectory) -> float:
-    indices, pulse, total = model.indices, model.population.pulse, 0.0
-    predicted_bar, sampled_bar = work.scratch[1], work.scratch[2]
+def score_indices(
+    indices: Indices,
+    curves: Ints,
+    pulse: bool,
+    observed: Observed,
+    path: Trajectory,
+    fishery: Fishery,
+    predicted: Predicted,
+) -> float:
+    total = 0.0
     for s in range(len(indices.gear)):
-        log_index, curves, predicted = (
-            observed.log_index[s],
-            model.gears.curve[indices.gear[s]],
-            work.predicted_index[s],
-        )
-        presence = _presence(pulse, indices.timing[s], log_index, path, work)
-        for year in range(len(log_index)):
-            if not math.isnan(log_index[year]):
-                amount, curve = 0.0, curves[year]
-                for c in range(len(path.mortality)):
-                    amount += (
-                        path.numbers[year, c] * path.selectivity[curve, c] * presence[0][year, c] * indices.weight[s, c]
-                    )
-                predicted[year] = amount
+        for year in range(len(path.fishing)):
+            if not math.isnan(observed.log_index[s, year]):
+                amount, sample = 0.0, (s, indices.timing[s], curves[indices.gear[s], year], year)
+                for c in groups(len(path.mortality)):
+                    amount += _sampled(pulse, sample, path, fishery, predicted, c) * indices.weight[s, c]
+                predicted.amount[0, s, year] = add_up(amount)
         prior = indices.catchability_prior[s]
-        value, work.log_catchability[s] = lognormal_index(
-            log_index, indices.sd[s], predicted, prior[0], prior[1], predicted_bar
+        value, predicted.log_catchability[s] = lognormal_index(
+            observed.log_index[s], indices.sd[s], predicted.amount[0, s], prior[0], prior[1], predicted.amount[1, s]
         )
         total += value
-        for year in range(len(log_index)):
-            if not math.isnan(log_index[year]):
-                amount_bar = predicted_bar[year]
-                for c in range(len(path.mortality)):
-                    sampled_bar[c] = amount_bar * indices.weight[s, c]
-                _sampled_back(pulse, indices.timing[s], curves[year], year, presence, sampled_bar, path, bar)
     return total
 
 
 @inner
-def score_compositions(model: Model, observed: Observed, path: Trajectory, work: Work, bar: Trajectory) -> float:
-    design, pulse, total = model.compositions, model.population.pulse, 0.0
-    sampled, predicted_bar, marker = work.scratch[0], work.scratch[1], work.scratch[2, : len(path.fishing)]
+def indices_back(
+    indices: Indices,
+    curves: Ints,
+    pulse: bool,
+    path: Trajectory,
+    fishery: Fishery,
+    predicted: Predicted,
+    year: int,
+    bar: Bar,
+) -> None:
+    for s in range(len(indices.gear)):
+        amount_bar = predicted.amount[1, s, year]
+        if amount_bar != 0.0:
+            sample = (s, indices.timing[s], curves[indices.gear[s], year], year)
+            _sampled_back(pulse, sample, amount_bar, indices.weight[s], path, fishery, predicted, bar)
+
+
+@inner
+def score_compositions(
+    design: Compositions,
+    curves: Ints,
+    pulse: bool,
+    observed: Observed,
+    path: Trajectory,
+    fishery: Fishery,
+    predicted: Predicted,
+    year: int,
+    bar: Bar,
+    scratch: Floats,
+) -> float:
+    """One year's samples, forwards and at once backwards."""
+    total, cells, by_cell, by_bin, by_bin_bar = 0.0, len(path.mortality), scratch[0], scratch[1], scratch[2]
     for s in range(len(design.gear)):
-        first, last, curves = design.first_bin[s], design.first_bin[s + 1], model.gears.curve[design.gear[s]]
-        entries = slice(design.first_entry[s], design.first_entry[s + 1])
-        bins, cells, shares = design.entry_bin[entries], design.entry_cell[entries], design.entry_share[entries]
-        for year in range(len(marker)):
-            marker[year] = observed.proportions[year, first]
-        presence = _presence(pulse, design.timing[s], marker, path, work)
-        for year in range(len(marker)):
-            if math.isnan(marker[year]):
-                continue
-            predicted, curve, fish = work.predicted_proportions[year, first:last], curves[year], 0.0
-            for c in range(len(path.mortality)):
-                sampled[c] = path.numbers[year, c] * path.selectivity[curve, c] * presence[0][year, c]
-            for b in range(len(predicted)):
-                predicted[b] = 0.0
-            for e in range(len(bins)):
-                predicted[bins[e]] += shares[e] * sampled[cells[e]]
-                fish += shares[e] * sampled[cells[e]]
-            per_fish = 1.0 / fish
-            for b in range(len(predicted)):
-                predicted[b] *= per_fish
+        if math.isnan(observed.proportions[s, year, 0]):
+            continue
+        sample, fish = (len(observed.log_index) + s, design.timing[s], curves[design.gear[s], year], year), 0.0
+        bins = (design.bins[s] + WIDTH - 1) // WIDTH * WIDTH
+        for c in groups(cells):
+            by_cell[c] = _sampled(pulse, sample, path, fishery, predicted, c)
+            fish += by_cell[c] * design.counted[s, c]
+        by_cell[group(cells)], per_fish = 0.0, 1.0 / add_up(fish)
+        by_bin_bar[group(bins)] = 0.0
+        for b in groups(bins + WIDTH):
+            by_bin[b] = 0.0
+        for k in range(design.first_strip[s], design.first_strip[s + 1]):
+            sampled = design.strip_share[k, group(0)] * by_cell[group(design.strip_cell[k])]
+            by_bin[group(design.strip_bin[k])] += sampled * per_fish
 
-            sample, size = observed.proportions[year, first:last], observed.sample_size[s, year]
-            if design.robust:
-                total += robust_normal(sample, size, design.least_variance[s], predicted, predicted_bar)
-            else:
-                total += multinomial(sample, size, predicted, predicted_bar)
+        proportions, size = observed.proportions[s, year, :bins], observed.sample_size[s, year]
+        if design.robust:
+            total += robust_normal(proportions, size, design.least_variance[s], by_bin, by_bin_bar)
+            total += (bins - design.bins[s]) * math.log(1.01)  # undoes the padding's terms
+        else:
+            total += multinomial(proportions, size, by_bin, by_bin_bar)
 
-            through_total = 0.0
-            for b in range(len(predicted)):
-                through_total += predicted_bar[b] * predicted[b]
-            for c in range(len(path.mortality)):
-                sampled[c] = 0.0
-            for e in range(len(bins)):
-                sampled[cells[e]] += shares[e] * (predicted_bar[bins[e]] - through_total) * per_fish
-            _sampled_back(pulse, design.timing[s], curve, year, presence, sampled, path, bar)
+        weighted = 0.0
+        for b in groups(bins):
+            weighted += by_bin_bar[b] * by_bin[b]
+            predicted.proportions[s, year, b] = by_bin[b]
+        through_total = -add_up(weighted)
+        for c in groups(cells):
+            by_cell[c] = through_total * design.counted[s, c]
+        for k in range(design.first_strip[s], design.first_strip[s + 1]):
+            sampled_bar = design.strip_share[k, group(0)] * by_bin_bar[group(design.strip_bin[k])]
+            by_cell[group(design.strip_cell[k])] += sampled_bar
+        _sampled_back(pulse, sample, per_fish, by_cell, path, fishery, predicted, bar)
     return total

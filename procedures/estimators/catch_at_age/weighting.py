@@ -19,13 +19,13 @@ def mean_residuals(labels: Floats, observed: Floats, predicted: Floats, size: Fl
 
 def francis_weights(assembly: Assembly, problem: Problem) -> Floats:
     """For each series, the factor on its sample sizes that gives those residuals a variance of 1."""
-    first, weights = problem.model.compositions.first_bin, np.ones(len(assembly.compositions))
+    counts, weights = problem.model.compositions.bins, np.ones(len(assembly.compositions))
     for s, design in enumerate(assembly.designs):
-        bins, seen = slice(first[s], first[s + 1]), ~np.isnan(problem.observed.proportions[:, first[s]])
+        bins, seen = slice(counts[s]), ~np.isnan(problem.observed.proportions[s, :, 0])
         if seen.sum() >= LEAST_YEARS:
             observed, predicted = (
-                problem.observed.proportions[seen, bins],
-                problem.work.predicted_proportions[seen, bins],
+                problem.observed.proportions[s, seen, bins],
+                problem.predicted.proportions[s, seen, bins],
             )
             labels = np.tile(design.labels, 1 + design.by_sex)
             weights[s] = 1 / mean_residuals(labels, observed, predicted, problem.observed.sample_size[s, seen]).var(
