@@ -15,4 +15,5 @@ Values = Any
 
 def dense(values: Any, shape: tuple[int, ...] | None = None) -> Floats:
     """A writable C-ordered float copy, broadcast to `shape`: the one array type that kernels are compiled for."""
-    return np.array(values if shape is None else np.broadcast_to(values, shape), dtype=np.float64, order="C")
+    copy = np.array(values, dtype=np.float64, order="C")
+    return copy if shape is None or copy.shape == shape else np.array(np.broadcast_to(copy, shape), order="C")

@@ -1,7 +1,7 @@
 """The unit of work: one operating model, one procedure and a block of replicates, as a pure function."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +17,11 @@ from mse.stocks import part_of, worlds_of
 from mse.streams import Streams
 from mse.study import Study
 
-#: Results do not depend on it. Larger blocks spread the cost of Python; smaller ones share out better among workers.
+#: Replicates in a stored block. Results do not depend on it.
 BLOCK_SIZE = 50
+
+#: Neighbouring blocks are simulated as one, up to so many replicates, which spreads the cost of Python.
+MOST_TOGETHER = 500
 
 #: Stored for every replicate, with any other F at SPR that the study's metrics name.
 STORED_POINTS = (
@@ -114,11 +117,44 @@ def _managed(study: Study, block: Block) -> Iterator[tuple[str | None, World, li
 
 def simulate(study: Study, block: Block) -> dict[str, pa.Table]:
     """A block's results, by the name of the table that they belong to."""
-    stocks = [
-        _projection(study, block, stock, world, decisions) if decisions else _history(study, block, stock, world)
-        for stock, world, decisions in _managed(study, block)
-    ]
-    return {name: pa.concat_tables([each[name] for each in stocks], promote_options="default") for name in stocks[0]}
+    return simulate_batch(study, [block])[0]
+
+
+def _neighbours(batch: list[Block]) -> Iterator[list[Block]]:
+    start = 0
+    for end, block in enumerate(batch[1:], start=1):
+        if block.first != batch[end - 1].last + 1 or block.last - batch[start].first >= MOST_TOGETHER:
+            yield batch[start:end]
+            start = end
+    yield batch[start:]
+
+
+def _has_raised(decisions: list[Decision]) -> bool:
+    return any(" raised " in cause for decision in decisions for cause in set(decision.failure.tolist()))
+
+
+def simulate_batch(study: Study, batch: list[Block]) -> list[dict[str, pa.Table]]:
+    """What `simulate` gives for each of some blocks, which are of one model and procedure, and in order."""
+    results = []
+    for blocks in _neighbours(batch):
+        whole = replace(blocks[0], last=blocks[-1].last)
+        managed = list(_managed(study, whole))
+        if len(blocks) > 1 and any(_has_raised(decisions) for _, _, decisions in managed):
+            # An exception fails all the replicates that a vectorised component was given, so they must not vary.
+            results += [simulate(study, block) for block in blocks]
+            continue
+        stocks = [
+            _projection(study, whole, *each) if each[2] else _history(study, whole, *each[:2]) for each in managed
+        ]
+        for block in blocks:
+            parts = {name: [_rows(each[name], whole, block) for each in stocks] for name in stocks[0]}
+            results.append({name: pa.concat_tables(part, promote_options="default") for name, part in parts.items()})
+    return results
+
+
+def _rows(table: pa.Table, whole: Block, block: Block) -> pa.Table:
+    each = len(table) // (whole.last - whole.first + 1)
+    return table.slice((block.first - whole.first) * each, (block.last - block.first + 1) * each)
 
 
 def outcomes(study: Study, world: World, tac: Floats) -> Outcomes:

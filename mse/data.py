@@ -1,5 +1,6 @@
 """What a procedure is allowed to know: observations, and declared assumptions."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NoReturn
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mse.arrays import Floats, Ints, Values
+from mse.compiled import kernel
 from mse.errors import InputError, unknown
 
 
@@ -187,8 +189,33 @@ class Data:
         return self._cut(slice(None), len(self.years) - years)
 
 
-def latest(series: Floats, default: Values = np.nan) -> Values:
-    """The last value along the last axis that is not NaN, or `default` where there is none."""
-    padded = np.concatenate([np.broadcast_to(default, series.shape[:-1])[..., None], series], axis=-1)
-    position = np.where(np.isnan(padded), 0, np.arange(padded.shape[-1])).max(axis=-1, keepdims=True)
-    return np.take_along_axis(padded, position, axis=-1)[..., 0]
+@kernel
+def _last_values(series: Floats, count: int, above: float) -> tuple[Floats, Ints]:
+    values, positions = np.full((len(series), count), np.nan), np.zeros((len(series), count), np.int64)
+    for row in range(len(series)):
+        found = 0
+        for position in range(series.shape[1] - 1, -1, -1):
+            if series[row, position] > above or (above == -np.inf and series[row, position] == above):
+                values[row, found], positions[row, found] = series[row, position], position
+                found += 1
+                if found == count:
+                    break
+    return values, positions
+
+
+def last_values(series: Floats, count: int, above: float = -np.inf) -> tuple[Floats, Ints]:
+    """The latest `count` values along the last axis, newest first, and their positions.
+
+    Gaps are passed over, and so is what is not `above` a given bound. Where there are too few, the rest are NaN.
+    """
+    *leading, years = series.shape
+    rows = np.require(series, np.float64, "CW").reshape(math.prod(leading), years)
+    count = max(min(count, years), 1)
+    values, positions = _last_values(rows, count, float(above))
+    return values.reshape(*leading, count), positions.reshape(*leading, count)
+
+
+def latest(series: Floats, default: Values = np.nan, above: float = -np.inf) -> Values:
+    """The last of those values, or `default` where there is none."""
+    value = last_values(series, 1, above)[0][..., 0]
+    return np.where(np.isnan(value), default, value)

@@ -65,7 +65,9 @@ def _written(series: YearSeries, place: str, years: Ints, sample: Sampler) -> Fl
     if not isinstance(series, dict):
         return np.repeat(sample(series, place)[:, None], len(years), axis=1)
     knots = np.stack([sample(value, f"{place}.{year}") for year, value in series.items()], axis=1)
-    return np.array([np.interp(years, list(series), row) for row in knots])
+    alike = (knots == knots[0]).all()
+    lines = [np.interp(years, list(series), row) for row in (knots[:1] if alike else knots)]
+    return np.tile(lines, (len(knots) if alike else 1, 1))
 
 
 class History(Settings):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.arrays import Floats, Ints
 from mse.compiled import kernel
-from mse.fish.mortality import exposure
+from mse.fish.mortality import escape, exposure
 from mse.fish.stock import Stock
 
 #: In place of a quota's number, where F is given.
@@ -45,7 +45,7 @@ def take_quotas(stock: Stock, plan: Plan, r: int, numbers: Floats, f: Floats, fi
 
     for a in range(areas):
         for c in range(cells):
-            survival[a, c], total[a, c] = np.exp(-mortality[a, c]), 0.0
+            survival[a, c], total[a, c] = escape(mortality[a, c], False), 0.0
             for g in range(fleets):
                 joint = 0.0
                 for other in range(fleets):

@@ -190,6 +190,7 @@ class Simulation:
         """The same stock, with the same deviations and changes, and no fishing of any kind."""
         population = self._first_population(self.population.multipliers)
         if self.simple:
+            population = population._replace(fishing=population.fishing[:0], exposed=population.exposed[:0])
             fish(self.stock, population, 0, self.selectivity, np.zeros_like(self.fleet_f))
             return population
         idle, rows = np.zeros(self.selectivity.shape[:3]), np.arange(len(self.sample))

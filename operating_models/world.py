@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.arrays import Bools, Floats, Ints
-from mse.data import Assumptions, Data, Series
+from mse.data import Assumptions, CompositionDesign, Data, IndexDesign, Series
 from mse.estimate import StockState
 from mse.fish.life_history import Schedules
 from mse.fish.reference_points import ReferencePoints
@@ -89,9 +89,13 @@ class AgeStructuredWorld(Simulation):
         world = weakref.proxy(self)  # a cycle would keep finished blocks in memory until a rare full collection
         return {name: observation.start(name, world) for name, observation in self.model.observations.items()}
 
+    @cached_property
+    def _designs(self) -> dict[str, IndexDesign | CompositionDesign]:
+        designs = {name: series.design(name, self.model) for name, series in self.model.observations.items()}
+        return {name: design for name, design in designs.items() if design is not None}
+
     def observe(self) -> Data:
         fleet_catch = Series({fleet: self.fleet_catch[:, : self.now, g].copy() for g, fleet in enumerate(self.fleets)})
-        designs = {name: series.design(name, self.model) for name, series in self.model.observations.items()}
         data = Data(
             year=int(self.years[self.now]),
             years=self.years[: self.now].copy(),
@@ -100,7 +104,7 @@ class AgeStructuredWorld(Simulation):
             fleet_catch=fleet_catch,
             tac=self.tac[:, : self.now].copy(),
             assumptions=self.assumptions,
-            designs={name: design for name, design in designs.items() if design is not None},
+            designs=dict(self._designs),
         )
         for name, source in self._sources.items():
             known = (source.known(self.now), source.precision[: self.now].copy())

@@ -20,15 +20,23 @@ def _raised(who: str, error: Exception) -> str:
 
 
 def no_failures(count: int) -> Values:
-    return np.full(count, "", dtype=object)
+    causes = np.empty(count, dtype=object)
+    causes.fill("")
+    return causes
 
 
 def first_failure(*failures: Values) -> Values:
     """For each replicate, the first cause that is not empty."""
-    merged = failures[-1]
+    merged = np.asarray(failures[-1], dtype=object)
     for earlier in reversed(failures[:-1]):
         merged = np.where(earlier != "", earlier, merged)
-    return merged.astype(object)
+    return merged
+
+
+def failures_where(failed: Values, cause: str) -> Values:
+    causes = no_failures(len(failed))
+    causes[failed] = cause
+    return causes
 
 
 def _number(value: Any) -> float:
@@ -112,8 +120,8 @@ class Adviser:
         failure = first_failure(
             skip,
             failure,
-            np.where(np.isfinite(value), "", "the rule gave NaN or infinity"),
-            np.where(value < 0, "the rule gave a negative number", ""),
+            failures_where(~np.isfinite(value), "the rule gave NaN or infinity"),
+            failures_where(value < 0, "the rule gave a negative number"),
         )
         return _proposal(catch, f, failure, shares)
 
@@ -146,7 +154,7 @@ def as_tac(proposal: Proposal, estimate: Estimate) -> Proposal:
         catch = np.where(is_rate, estimate.catch_at(np.nan_to_num(proposal.f)), proposal.catch)
     except Exception as error:
         catch, cause = proposal.catch, _raised("estimator's forecast", error)
-    failure = first_failure(proposal.failure, np.where(np.isfinite(catch) & (catch >= 0), "", cause))
+    failure = first_failure(proposal.failure, failures_where(~(np.isfinite(catch) & (catch >= 0)), cause))
     return _proposal(catch, np.full_like(catch, np.nan), failure, proposal.shares)
 
 
@@ -157,5 +165,5 @@ def buffered(proposal: Proposal, buffer: Buffer, estimate: Estimate) -> Proposal
         multiplier = dense(buffer.multiplier(estimate), proposal.catch.shape)
     except Exception as error:
         multiplier, cause = np.full_like(proposal.catch, np.nan), _raised("estimator's uncertainty", error)
-    failure = first_failure(proposal.failure, np.where(np.isnan(multiplier), cause, ""))
+    failure = first_failure(proposal.failure, failures_where(np.isnan(multiplier), cause))
     return _proposal(proposal.catch * multiplier, proposal.f * multiplier, failure, proposal.shares)

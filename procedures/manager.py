@@ -10,7 +10,7 @@ from mse.arrays import Floats, Ints, Values
 from mse.data import Data, latest
 from mse.estimate import Decision, Estimate, StockState
 from mse.streams import Streams
-from procedures.calling import Adviser, Assessor, Proposal, as_tac, buffered, first_failure, no_failures
+from procedures.calling import Adviser, Assessor, Proposal, as_tac, buffered, failures_where, first_failure, no_failures
 from procedures.estimators.base import TruthEstimator
 from procedures.rules.base import Rule
 from procedures.rules.empirical import EmpiricalRule
@@ -56,7 +56,9 @@ class StandardManager:
             estimate = estimator.distort(truth(), self.streams, np.arange(self.first_year, data.year + 1))
         else:
             estimate = self.assessor(data)
-        unusable = np.where(np.isfinite(estimate.ssb) & (estimate.ssb >= 0), "", "the estimate of SSB is not a size")
+        unusable = failures_where(
+            ~(np.isfinite(estimate.ssb) & (estimate.ssb >= 0)), "the estimate of SSB is not a size"
+        )
         failure = first_failure(np.asarray(estimate.failure, dtype=object), unusable)
         return self._completed(
             replace(estimate, ssb=np.where(failure == "", estimate.ssb, np.nan), failure=failure), data

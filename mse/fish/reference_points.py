@@ -66,7 +66,7 @@ class ReferencePoints(LazyPoints):
     def __init__(self, stock: Stock, selectivity: Floats) -> None:
         super().__init__()
         self.stock = stock
-        self._arguments = (stock, np.exp(-stock.natural_mortality), selectivity)
+        self._arguments = (stock, selectivity)
 
     def at(self, f: Values) -> Equilibrium:
         """The equilibrium at an apical F."""
@@ -78,7 +78,7 @@ class ReferencePoints(LazyPoints):
     def unfished(self) -> Equilibrium:
         """The equilibrium with no fishing, not even bycatch."""
         stock = self.stock._replace(bycatch=self.stock.bycatch[:0])
-        return ReferencePoints(stock, self._arguments[2]).at(0.0)
+        return ReferencePoints(stock, self._arguments[1]).at(0.0)
 
     def bound(self, name: str) -> float:
         """The highest value that the search for an F can return. FMSY is limited to what the fleets can exert."""
@@ -109,7 +109,7 @@ class ReferencePoints(LazyPoints):
         """The mean age of unfished spawners, weighted by their spawning biomass, in years."""
         stock = self.stock._replace(curve_ssb0=self.stock.curve_ssb0[:0])  # which may leave no spawners to average
         timing = stock.spawning_time[:, None, None, None]
-        numbers = ReferencePoints(stock, self._arguments[2]).unfished().numbers
+        numbers = ReferencePoints(stock, self._arguments[1]).unfished().numbers
         spawners = numbers * stock.fecundity * np.exp(-timing * stock.natural_mortality)
         ages = dense(stock.first_age + np.arange(spawners.shape[-1]), spawners.shape)
         ages[..., -1] += 1 / np.expm1(stock.natural_mortality[..., -1])  # the mean age within the plus group

@@ -1,12 +1,13 @@
 """An age-structured stock's parameters, for a block of replicates."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mse.arrays import Floats, Values, dense
 from mse.compiled import kernel
-from mse.fish.mortality import alive, exposure
+from mse.fish.mortality import escape, exposure
 
 
 class Stock(NamedTuple):
@@ -34,17 +35,16 @@ class Stock(NamedTuple):
 
 def sum_cells(values: Floats) -> Floats:
     """Sum over (area, sex, age), in an order that does not depend on the other axes."""
-    return np.ascontiguousarray(values).reshape(*values.shape[:-3], int(np.prod(values.shape[-3:]))).sum(axis=-1)
+    return np.ascontiguousarray(values).reshape(*values.shape[:-3], math.prod(values.shape[-3:])).sum(axis=-1)
 
 
 @kernel
-def _shares(natural_mortality: Floats, fishing: Floats, timing: Floats, pulse: bool, caught: bool) -> Floats:
+def _shares(natural_mortality: Floats, fishing: Floats, pulse: bool, caught: bool) -> Floats:
     out = np.empty(len(fishing))
-    for i in range(len(fishing)):
-        if caught:
-            out[i] = exposure(natural_mortality[i], np.exp(-natural_mortality[i]), fishing[i], pulse)[0]
-        else:
-            out[i] = alive(natural_mortality[i], fishing[i], timing[i], pulse)
+    for i in range(len(fishing) if caught else 0):
+        out[i] = exposure(natural_mortality[i], escape(natural_mortality[i], False), fishing[i], pulse)[0]
+    for i in range(0 if caught else len(fishing)):
+        out[i] = escape(natural_mortality[i], False) * escape(fishing[i], pulse)
     return out
 
 
@@ -53,8 +53,10 @@ def share_present(natural_mortality: Floats, fishing: Floats, timing: Values | N
 
     The arguments broadcast to the shape of `fishing`.
     """
-    rate, when = dense(natural_mortality, fishing.shape), dense(0.0 if timing is None else timing, fishing.shape)
-    return _shares(rate.ravel(), dense(fishing).ravel(), when.ravel(), pulse, timing is None).reshape(fishing.shape)
+    rates = np.empty((2, *fishing.shape))
+    for so_far, whole in zip(rates, (natural_mortality, fishing), strict=True):
+        np.multiply(whole, 1.0 if timing is None else timing, out=so_far)
+    return _shares(rates[0].ravel(), rates[1].ravel(), pulse, timing is None).reshape(fishing.shape)
 
 
 def spawning_biomass(stock: Stock, numbers: Floats, fishing: Floats) -> Floats:

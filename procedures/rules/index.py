@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from mse.arrays import Floats, Values
-from mse.data import Data
+from mse.data import Data, last_values
 from mse.estimate import Estimate
 from procedures.rules.empirical import Base, Count, MultiplierRule, TargetRule
-from procedures.rules.series import newest, positive, ratio, recent_mean, require_index, weighted_mean
+from procedures.rules.series import ratio, recent_mean, require_index, weighted_mean
 
 
 class _OnIndex(MultiplierRule):
@@ -28,10 +28,11 @@ class IndexSlope(_OnIndex):
     gain: NonNegativeFloat = 0.4
 
     def multiplier(self, series: Floats, data: Data, estimate: Estimate) -> Values:
-        logs = np.log(positive(series))
-        used, years = newest(logs, self.recent), np.broadcast_to(data.years.astype(float), logs.shape)
-        centred = years - weighted_mean(years, used)[..., None]
-        return 1 + self.gain * ratio(weighted_mean(centred * logs, used), weighted_mean(np.square(centred), used))
+        values, positions = last_values(series, self.recent, above=0)
+        years = np.where(np.isnan(values), np.nan, np.append(data.years, 0)[positions])
+        centred = years - weighted_mean(years, 1.0)[..., None]
+        covariance, variance = weighted_mean(centred * np.log(values), 1.0), weighted_mean(np.square(centred), 1.0)
+        return 1 + self.gain * ratio(covariance, variance)
 
 
 class IndexRatio(_OnIndex):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.arrays import Bools, Floats, Ints, Values
-from mse.data import Data, latest
+from mse.data import Data, last_values, latest
 from mse.errors import InputError, unknown
 
 
@@ -18,12 +18,6 @@ def recency(series: Floats) -> Ints:
     return np.cumsum(present[..., ::-1], axis=-1)[..., ::-1] * present
 
 
-def newest(series: Floats, count: int, skip: int = 0) -> Bools:
-    """Marks the latest `count` values, or as many as there are, after passing over the latest `skip`."""
-    rank = recency(series)
-    return (rank > skip) & (rank <= skip + count)
-
-
 def weighted_mean(series: Floats, weights: Values) -> Values:
     """The mean of the values that there are. `weights` can be marks, and broadcast to the series."""
     counted = np.ascontiguousarray(np.where(np.isnan(series), 0.0, weights))
@@ -31,8 +25,8 @@ def weighted_mean(series: Floats, weights: Values) -> Values:
 
 
 def recent_mean(series: Floats, count: int, skip: int = 0) -> Values:
-    """The mean of the `newest` values."""
-    return weighted_mean(series, newest(series, count, skip))
+    """The mean of the latest `count` values, or of as many as there are, after passing over the latest `skip`."""
+    return weighted_mean(last_values(series, count + skip)[0][..., skip:], 1.0)
 
 
 def positive(series: Floats) -> Floats:
@@ -41,7 +35,7 @@ def positive(series: Floats) -> Floats:
 
 
 def latest_positive(series: Floats, default: Values = np.nan) -> Values:
-    return latest(positive(series), default)
+    return latest(series, default, above=0)
 
 
 def within(data: Data, span: tuple[int, int]) -> Bools:

@@ -67,9 +67,9 @@ def _blocks(names: list[str], starts: Mapping[str, tuple[int, ...]], data: Data,
 
 
 class Assembly:
-    """A block's catch-at-age problem."""
+    """A block's catch-at-age problem. What new years cannot change is taken from the block's `earlier` one, if any."""
 
-    def __init__(self, settings: CatchAtAgeSettings, data: Data) -> None:
+    def __init__(self, settings: CatchAtAgeSettings, data: Data, earlier: "Assembly | None" = None) -> None:
         self.settings, self.data, self.biology = settings, data, data.assumptions.biology
         self.indices = inputs.chosen(settings.indices, data.indices, "indices")
         self.compositions = inputs.chosen(settings.compositions, data.compositions, "compositions")
@@ -87,11 +87,15 @@ class Assembly:
         inputs.chosen(settings.catchability, self.series, "catchability")
 
         self.samples = len(self.series) + len(self.compositions)
-        self.parameters = self._stock_parameters()
-        gears = self._gears()
-        self.model = layout.Model(
-            pack(self.parameters), self._population(), gears, self._indices(), self._compositions()
-        )
+        if earlier is None:
+            self.parameters: list[Parameter] = self._stock_parameters()
+            gears = self._gears()
+            self.model: layout.Model = layout.Model(
+                pack(self.parameters), self._population(), gears, self._indices(), self._compositions()
+            )
+        else:
+            self.parameters, gears = earlier.parameters, earlier.model.gears._replace(curve=self._curve_by_year())
+            self.model = earlier.model._replace(gears=gears, indices=self._indices())
         self.free = [self.parameters[i] for i in self.model.parameters.free]
 
         self.catch = inputs.catch_without_gaps(data)
@@ -179,19 +183,21 @@ class Assembly:
     def _gears(self) -> layout.Gears:
         count = len(self.curves)
         shape, parameter = np.full(count, layout.GIVEN, np.int64), np.zeros((count, 4), np.int64)
-        given, applies = (
-            np.zeros((count, self.biology.weight.size)),
-            np.zeros((len(self.gears), len(self.data.years)), np.int64),
-        )
+        given = np.zeros((count, self.biology.weight.size))
         for k, (name, block) in enumerate(self.curves.items()):
-            applies[self.gears.index(block.of), block.years] = k
             if (curve := self.fitted_curve(name)) is None:
                 given[k] = dense(self.data.assumptions.gears[block.of].selectivity, self.biology.weight.shape).ravel()
                 continue
             first, (shape[k], own) = len(self.parameters), SHAPES[curve.kind]
             self.parameters += self._curve_parameters(name, curve)
             parameter[k] = [first, first + 1, first + len(own) - 1, len(self.parameters) - 1]
-        return layout.Gears(shape, parameter, given, applies)
+        return layout.Gears(shape, parameter, given, self._curve_by_year())
+
+    def _curve_by_year(self) -> Ints:
+        applies = np.zeros((len(self.gears), len(self.data.years)), np.int64)
+        for k, block in enumerate(self.curves.values()):
+            applies[self.gears.index(block.of), block.years] = k
+        return applies
 
     def _indices(self) -> layout.Indices:
         designs = [d for block in self.series.values() if isinstance(d := self.data.designs[block.of], IndexDesign)]

@@ -29,17 +29,19 @@ class CatchAtAge(CatchAtAgeSettings, Estimator, Fittable):
         return CatchAtAgePosterior(Assembly(self, data))
 
     def estimate(self, data: Data, memory: Any) -> Estimate:
-        assembly, count = Assembly(self, data), len(data.catch)
-        fits = fit_block(assembly, memory or [None] * count)
-        good = fits.failure == ""
+        count = len(data.catch)
+        earlier, points = memory or (None, [None] * count)
+        assembly = Assembly(self, data, earlier)
+        fits = fit_block(assembly, points)
+        good, memory = fits.failure == "", (assembly, fits.points)
         if not good.any():
-            return Estimate(np.full(count, np.nan), failure=fits.failure, memory=fits.points)
+            return Estimate(np.full(count, np.nan), failure=fits.failure, memory=memory)
         # A failed replicate's row is filled from another so that the arithmetic runs. Its failure hides it.
         rows = np.where(good, np.arange(count), good.argmax())
         optima = fits.optima if good.all() else Optimum._make(values[rows] for values in fits.optima)
         return stock_state(assembly, optima, [fits.points[row] for row in rows]).estimate(
             fits.failure,
-            fits.points,
+            memory,
             lambda: [ssb_log_sd(assembly, fits, r) if good[r] else np.nan for r in range(count)],
         )
 

@@ -78,7 +78,10 @@ def _search(
     room: tuple[Floats, Floats, Floats],
     out: Optimum,
 ) -> float:
-    """Search from each of the `rows` of a block's `points`, and return the last value. With no room in `out`, nothing is kept."""
+    """Search from each of the `rows` of a block's `points`, and return the last value.
+
+    If `out` has no rows, nothing is kept, and each year's F starts from where the last call left it.
+    """
     model, _, path, fishery, predicted, bar, scratch = shared
     (x, inverse_hessian, informed), (steps, information, slopes) = points, room
     value, ages, curves = math.nan, len(model.population.ages), model.gears.curve
