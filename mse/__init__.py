@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         import_assessment,
         load,
         refpoints,
+        replay,
         reproduce,
         run,
         scenarios,
@@ -31,6 +32,16 @@ if TYPE_CHECKING:
     from mse.errors import InputError
     from mse.estimate import Advice, Estimate
     from mse.fitting.result import FitResult
+    from mse.preparing import (
+        Prepared,
+        age_composition,
+        fit_growth,
+        fit_length_weight,
+        fit_maturity,
+        standardise_cpue,
+        swept_area,
+    )
+    from mse.replaying.detail import Replay
     from mse.result import Result
     from mse.study import Study
     from mse.tuning.result import Tuning
@@ -41,27 +52,38 @@ __all__ = [
     "Estimate",
     "FitResult",
     "InputError",
+    "Prepared",
     "Recommendation",
+    "Replay",
     "Result",
     "Study",
     "Tuning",
     "advise",
+    "age_composition",
     "check",
     "condition",
     "decide",
     "fit",
+    "fit_growth",
+    "fit_length_weight",
+    "fit_maturity",
     "import_assessment",
     "load",
     "refpoints",
+    "replay",
     "reproduce",
     "run",
     "scenarios",
+    "standardise_cpue",
+    "swept_area",
     "tune",
 ]
 
 _HOMES = {"Advice": "estimate", "Estimate": "estimate", "Data": "data", "InputError": "errors"}
 _HOMES |= {"FitResult": "fitting.result", "Result": "result", "Study": "study"}
-_HOMES |= {"Recommendation": "advising.advice", "Tuning": "tuning.result"}
+_HOMES |= {"Recommendation": "advising.advice", "Tuning": "tuning.result", "Replay": "replaying.detail"}
+_HOMES |= dict.fromkeys(["Prepared", "age_composition", "standardise_cpue", "swept_area"], "preparing")
+_HOMES |= dict.fromkeys(["fit_growth", "fit_length_weight", "fit_maturity"], "preparing")
 
 
 def __getattr__(name: str) -> Any:

@@ -209,7 +209,7 @@ def last_values(series: Floats, count: int, above: float = -np.inf) -> tuple[Flo
     Gaps are passed over, and so is what is not `above` a given bound. Where there are too few, the rest are NaN.
     """
     *leading, years = series.shape
-    rows = np.require(series, np.float64, "CW").reshape(math.prod(leading), years)
+    rows = np.require(series, np.float64, ["C", "W"]).reshape(math.prod(leading), years)
     count = max(min(count, years), 1)
     values, positions = _last_values(rows, count, float(above))
     return values.reshape(*leading, count), positions.reshape(*leading, count)

@@ -8,8 +8,8 @@
 In Python `c` is a slice, and this is NumPy. In a kernel, `numbers[c]` is one SIMD register. The compiler finds such
 code by itself only in long loops, and never for a sum, whose order it may not change; here the order is written down.
 
-Arrays must be float64, contiguous along their last axis, and `padded` there. Groups have + - * /, `math.sqrt` and
-`math.log`, and mix with plain numbers.
+Arrays must be float64, contiguous along their last axis, and `padded` there. Groups have + - * / and
+the functions here, and mix with plain numbers.
 """
 
 import math
@@ -54,6 +54,14 @@ def groups(count: int) -> Iterator[Any]:
 def add_up(values: Any) -> float:
     """The sum of a group. A plain number counts as a group of its copies."""
     return float(np.broadcast_to(values, WIDTH).sum())
+
+
+def sqrt(x: Any) -> Any:
+    return np.sqrt(x)
+
+
+def log(x: Any) -> Any:
+    return np.log(x)
 
 
 def least(a: Any, b: Any) -> Any:
@@ -131,7 +139,7 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _define(_operator, 2, getattr(ir.IRBuilder, _instruction))
 _define(operator.neg, 1, ir.IRBuilder.fneg)
-_define(math.sqrt, 1, lambda builder, x: _call(builder, "sqrt", x))
+_define(sqrt, 1, lambda builder, x: _call(builder, "sqrt", x), plain_too=True)
 _define(fused, 3, lambda builder, *values: _call(builder, "fmuladd", *values), plain_too=True)
 _define(least, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a), plain_too=True)
 
@@ -222,9 +230,9 @@ def _split(context: Any, x: Any) -> Any:
     return types.UniTuple(_LANES, 2)(x), emit
 
 
-@overload(math.log, **_INLINED)
+@overload(log, **_INLINED)
 def _log(x: Any) -> Any:
-    def log(x: Any) -> Any:
+    def of_group(x: Any) -> Any:
         """ln m = 2 (s + s^3 / 3 + s^5 / 5 + ...) for s = (m - 1) / (m + 1), to within rounding."""
         mantissa, exponent = _split(x)
         s = (mantissa - 1.0) / (mantissa + 1.0)
@@ -234,4 +242,4 @@ def _log(x: Any) -> Any:
         odd = fused(fused(fused(fused(2 / 19, s4, 2 / 15), s4, 2 / 11), s4, 2 / 7), s4, 2 / 3)
         return fused(s, fused(odd, s2, even), exponent * math.log(2.0))
 
-    return log if x == _LANES else None
+    return of_group if x == _LANES else lambda x: math.log(x)

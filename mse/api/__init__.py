@@ -3,6 +3,7 @@
 from mse.api.assessments import condition, decide, fit, import_assessment, reproduce
 from mse.api.management import advise, tune
 from mse.api.reading import check, load, refpoints, scenarios
+from mse.api.replaying import replay
 from mse.api.studies import run
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "import_assessment",
     "load",
     "refpoints",
+    "replay",
     "reproduce",
     "run",
     "scenarios",

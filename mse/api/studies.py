@@ -10,7 +10,7 @@ from typing import Any
 
 from mse import extras, store
 from mse.api.common import Changes, check_jobs, finished, folder_for, identified_study, say, with_given
-from mse.blocks import Block, simulate
+from mse.blocks import Block, simulate_batch
 from mse.compiled import announce_compilation
 from mse.progress import progress_bar
 from mse.result import Result
@@ -74,7 +74,7 @@ def _cluster() -> Any:
 
 def _encoded(study: Study, batch: list[Block]) -> list[dict[str, bytes]]:
     """The Parquet files of each of a batch of blocks, which are of one model and procedure, and in order."""
-    return [{name: store.encode(table) for name, table in simulate(study, block).items()} for block in batch]
+    return [{name: store.encode(table) for name, table in each.items()} for each in simulate_batch(study, batch)]
 
 
 def _saved(pool: Path, identities: Mapping[Series, str], study: Study, batch: list[Block]) -> list[Piece]:

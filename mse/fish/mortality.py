@@ -6,7 +6,7 @@
 import math
 
 from mse.compiled import tight
-from mse.lanes import fused
+from mse.lanes import fused, sqrt
 
 
 @tight
@@ -51,7 +51,7 @@ def exposure(natural_mortality: float, natural_survival: float, fishing: float, 
     `natural_survival` is exp(-natural_mortality). Baranov: (1 - exp(-Z)) / Z. Pulse: exp(-M / 2).
     """
     if pulse:
-        return math.sqrt(natural_survival), 0.0
+        return sqrt(natural_survival), 0.0
     survival = natural_survival * _decay(fishing)
     per_z = 1.0 / (natural_mortality + fishing)
     value = (1.0 - survival) * per_z

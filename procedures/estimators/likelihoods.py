@@ -6,7 +6,7 @@ from typing import Any
 from mse.arrays import Floats
 from mse.compiled import inner, tight
 from mse.fish.mortality import escape
-from mse.lanes import WIDTH, add_up, groups, least
+from mse.lanes import WIDTH, add_up, groups, least, log
 
 #: Added to proportions, so that one stray fish in a bin that the model leaves empty cannot dominate a fit.
 PROPORTION_FLOOR = 1e-7
@@ -42,7 +42,7 @@ def lognormal_index(
 def _multinomial_term(observed: Floats, size: float, predicted: Floats, predicted_bar: Floats, b: Any) -> Any:
     inverse = 1.0 / (predicted[b] + PROPORTION_FLOOR)
     predicted_bar[b] = -size * observed[b] * inverse
-    return observed[b] * math.log((observed[b] + PROPORTION_FLOOR) * inverse)
+    return observed[b] * log((observed[b] + PROPORTION_FLOOR) * inverse)
 
 
 @tight
@@ -65,7 +65,7 @@ def _robust_term(
     precision, gap = size / (observed[b] * (1.0 - observed[b]) + least_variance), predicted[b] - observed[b]
     density = escape(least(0.5 * precision * gap * gap, 60.0), False)  # exp(-x); past 60 it is lost beside 0.01
     predicted_bar[b] = precision * gap * density / (density + 0.01)
-    return -math.log(density + 0.01)
+    return -log(density + 0.01)
 
 
 @tight

@@ -158,7 +158,7 @@ def test_a_parameter_on_a_bound_is_flagged_and_an_edited_model_is_kept(tmp_path,
 def test_reproduce_writes_its_table_and_a_miss_is_a_miss(tmp_path, capsys):
     status, out, _ = command(capsys, "reproduce", "rock-sole-5ab", "--quick", "--out", tmp_path / "new" / "r.csv")
     table = pd.read_csv(tmp_path / "new" / "r.csv", dtype={"within": str})
-    assert status == 0 and "17 of 17 within" in out and set(table["within"]) == {"true"}
+    assert status == 0 and "24 of 24 within" in out and set(table["within"]) == {"true"}
     assert list(table.columns) == ["scenario", "quantity", "published", "ours", "tolerance", "within"]
     assert [Target("x", 1, ours, 0.1).within for ours in (1.1, 1.1001, 0.8, np.nan)] == [True, False, False, False]
     assert command(capsys, "reproduce", "cod")[0] == 2

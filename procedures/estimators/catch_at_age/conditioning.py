@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.arrays import Bools
+from mse.arrays import Bools, Floats
 from mse.data import AgeDesign, CompositionDesign, IndexDesign, LengthDesign
 from mse.files.output import Bundle
 from mse.fish.selectivity import SHAPES
@@ -37,6 +37,11 @@ def draw_details(assembly: Assembly, problem: Problem, with_f: bool) -> dict[str
     return details
 
 
+def _spawning(weight: Floats, maturity: Floats) -> dict[str, list[float]]:
+    """A fecundity in eggs reaches the estimator as a maturity, in eggs per unit of weight."""
+    return {"fecundity": (weight * maturity).tolist()} if maturity.max() > 1 else {"maturity": maturity.tolist()}
+
+
 def _stock(assembly: Assembly) -> dict[str, Any]:
     biology, sexes = assembly.biology, []
     for sex, name in enumerate(_MORTALITY[: len(biology.recruit_share)]):
@@ -47,7 +52,7 @@ def _stock(assembly: Assembly) -> dict[str, Any]:
                 "natural_mortality": mortality,
                 **({} if np.isnan(biology.length[sex]).any() else {"length": biology.length[sex].tolist()}),
                 "weight": biology.weight[sex].tolist(),
-                "maturity": biology.maturity[sex].tolist(),
+                **_spawning(biology.weight[sex], biology.maturity[sex]),
             }
         )
     male = {"male": {"share": float(biology.recruit_share[1]), **sexes[1]}} if len(sexes) == 2 else {}

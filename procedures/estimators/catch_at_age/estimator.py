@@ -30,7 +30,8 @@ class CatchAtAge(CatchAtAgeSettings, Estimator, Fittable):
 
     def estimate(self, data: Data, memory: Any) -> Estimate:
         count = len(data.catch)
-        earlier, points = memory or (None, [None] * count)
+        nothing: Any = (None, [None] * count)
+        earlier, points = memory or nothing
         assembly = Assembly(self, data, earlier)
         fits = fit_block(assembly, points)
         good, memory = fits.failure == "", (assembly, fits.points)

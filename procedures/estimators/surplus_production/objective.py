@@ -4,7 +4,7 @@ import math
 
 from mse.arrays import Floats
 from mse.compiled import inner, tight
-from mse.lanes import add_up, groups
+from mse.lanes import add_up, groups, log
 from procedures.estimators.inputs import LEAST_INDEX_SD
 from procedures.estimators.parameters import add_priors, log_jacobian, unpack
 from procedures.estimators.surplus_production.dynamics import grow, set_bycatch
@@ -147,13 +147,13 @@ def _fill_path(problem: Problem, row: int, states: Floats, known: int) -> bool:
     set_bycatch(problem)
     alive = grow(problem, row, known)
     for t in groups(path.shape[1] if len(states) else 0):
-        path[DEVIATION, t] = math.log(path[SIZE, t] / path[EXPECTED, t]) + half_variance
+        path[DEVIATION, t] = log(path[SIZE, t] / path[EXPECTED, t]) + half_variance
     if alive < len(problem.carry_over):
         for state in range(alive, len(states)):
             path[DEVIATION, state] = 0.0
         return False
     for t in groups(path.shape[1]):
-        path[LOG_SIZE, t], path[SIZE_BAR, t] = math.log(path[SIZE, t]), 0.0
+        path[LOG_SIZE, t], path[SIZE_BAR, t] = log(path[SIZE, t]), 0.0
     for state in range(known, len(states)):
         states[state] = path[LOG_SIZE, state]
     return True
