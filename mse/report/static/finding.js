@@ -146,18 +146,14 @@
         const start = () => [named(first), " and ", named(second), " cannot be told apart on "];
         const lines = candidates.includes(first) && candidates.includes(second) ? partly : others;
         if (close.length && close.length === valued.length) alike.push([start(), "any metric."]);
-        else if (unequal.length)
-          lines.push([
-            start(),
-            listed(
-              unequal.map((k) => term(metrics[k])),
-              " or ",
-            ),
-            ".",
-          ]);
+        else if (unequal.length) {
+          const terms = unequal.map((k) => term(metrics[k]));
+          lines.push({ count: terms.length, line: [start(), listed(terms, " or "), "."] });
+        }
       }
     }
-    return { alike, partly, others };
+    const closestFirst = (pairs) => pairs.sort((a, b) => b.count - a.count).map(({ line }) => line);
+    return { alike, partly: closestFirst(partly), others: closestFirst(others) };
   }
 
   function noisePart(all, candidates, metrics, distinct, replicates) {

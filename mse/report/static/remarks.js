@@ -26,20 +26,22 @@
       others.flatMap(({ name }, m) =>
         standings[m][p].missed.length ? [name + (standings[m][p].doubtful ? " (within the noise)" : "")] : [],
       );
-    const robust = passing.filter((one) => !failsIn(one).length);
     const every =
       others.length === 1 ? others[0].name : `each of the ${others.length} ${used.length > 1 ? "" : "other "}models`;
-    const open = robust.some(({ p }) => standings.some((each) => each[p].doubtful))
-      ? ", though not always beyond the noise"
-      : "";
-    return [
-      ...(robust.length
-        ? [[few(robust.map(named), 3), ` also ${robust.length > 1 ? "pass" : "passes"} in ${every}${open}.`]]
-        : []),
-      ...passing
-        .filter((one) => failsIn(one).length)
-        .map((one) => [named(one), " misses an objective in ", few(failsIn(one), 3), "."]),
-    ];
+    const alike = new Map();
+    for (const one of passing) alike.set(failsIn(one).join("\n"), [...(alike.get(failsIn(one).join("\n")) ?? []), one]);
+    const groups = [...alike.values()].sort((a, b) => failsIn(a[0]).length - failsIn(b[0]).length);
+    return groups.map((group) => {
+      const [fails, several] = [failsIn(group[0]), group.length > 1];
+      const who =
+        group.length > 2 && group.length === passing.length ? "All of those that pass" : MSE.listed(group.map(named));
+      if (fails.length) return [who, ` ${several ? "miss" : "misses"} an objective in `, few(fails, 3), "."];
+      const open = group.some(({ p }) => standings.some((each) => each[p].doubtful));
+      return [
+        who,
+        ` also ${several ? "pass" : "passes"} in ${every}${open ? ", though not always beyond the noise" : ""}.`,
+      ];
+    });
   }
 
   /** What the reader has changed, a sentence for each. */

@@ -174,6 +174,8 @@ def test_the_finding_follows_the_marks_and_the_filters(page, result):
     assert f"careful and steady cannot be told apart on {close.iloc[0]}" in part(page, "noise")
     catch = result.reference_set.query("metric == 'catch'")["value"].tolist()
     assert f"careful does worse on catch ({catch[0]:.0f}, against {catch[1]:.0f} with steady)" in part(page, "costs")
+    passed = result.performance.dropna(subset="passed").groupby(["procedure", "operating_model"])["passed"].all()
+    assert passed["steady"].all() != ("an objective in" in part(page, "robustness"))
     page.get_by_label("safe at least, slider").press("End")
     assert headline(page) == "No procedure meets every objective."
     page.get_by_label("safe at least", exact=True).fill("")
