@@ -18,7 +18,7 @@ from mse import store
 from mse.arrays import Floats, Ints
 from mse.blocks import Block
 from mse.errors import InputError
-from mse.metrics.kinds import KINDS, Metric, read_metric
+from mse.metrics.kinds import Metric, read_metric
 from mse.metrics.outcomes import VARIABLES, Outcomes
 from mse.metrics.scoring import Scores, performance_table, raw_scores, weighted_scores
 from mse.settings import explain
@@ -261,7 +261,6 @@ def scores_of(
     """
     by_model: Scores = dict.fromkeys(product(result.operating_models, result.procedures, metrics), np.empty(0))
     together: Scores = {}
-    result._own_metrics |= {name: metric for name, metric in metrics.items() if type(metric) not in KINDS.values()}
     for procedure in result.procedures:
         own = {
             model: raw[model, procedure] if raw else raw_scores(metrics, all_outcomes(result, model, procedure))

@@ -124,7 +124,7 @@ def test_other_weights_give_what_a_run_with_them_gives(page, scripts, result):
     distinct = scripts.evaluate(
         """(study) => { const { distinct } = MSE.scoresUnder(study, [3, 9, 0]);
         return [[0, 1], [0, 2], [1, 2]].flatMap(([p, q]) => study.metrics.map((_, k) => distinct(q, p, k))); }""",
-        page_contents(Scoresheet(result, study().metrics)),
+        page_contents(Scoresheet(result)),
     )
     assert distinct == rerun.reference_differences["distinct"].tolist() and len(set(distinct)) == 2
     assert "base 25%; poor 75% (the study has base 75%; poor 25%)" in page.locator("#changed").inner_text()
@@ -135,7 +135,7 @@ def test_a_page_that_holds_only_some_replicates_has_exact_values_and_says_so(scr
     monkeypatch.setattr("mse.report.scoresheet.MOST_REPLICATES", 50)
     built = study(replicates=100, procedures={"p": fixed_catch(200)})
     result = mse.run(built, jobs=1)
-    contents = page_contents(Scoresheet(result, built.metrics))
+    contents = page_contents(Scoresheet(result))
     found = scripts.evaluate("(s) => JSON.parse(JSON.stringify(MSE.scoresUnder(s, [1, 1, 0])))", contents)
     result.manifest["study"]["operating_models"]["base"]["weight"] = 1.0
     scores, cells = list(scores_of(result, built.metrics)[1].values()), pd.DataFrame(found["cells"][0])
