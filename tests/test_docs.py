@@ -1,9 +1,14 @@
+import io
 import re
 import shlex
 import shutil
 
+import pandas as pd
 import pytest
+import typer
 
+from mse.cli import app
+from tests.operating_models.ss3_report import Stock
 from tests.support import EXAMPLES, ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -24,14 +29,56 @@ def test_every_link_leads_somewhere(page):
     assert not broken
 
 
-def test_the_tutorial_runs(tmp_path, monkeypatch, capsys):
-    """With 2 replicates in place of its 20, and without drawing the reports, which other tests do."""
-    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+def commands(text):
+    return [shlex.split(line, comments=True) for line in re.findall(r"^(?: {4})?mse (.*)", text, re.MULTILINE)]
+
+
+def block(text, language):
+    return re.search(f"```{language}\n(.*?)```", text, re.DOTALL)[1]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_command_is_one_that_the_program_takes(page):
+    known = typer.main.get_command(app).commands
+    for name, *arguments in commands(page.read_text(encoding="utf-8")):
+        assert known[name].make_context(name, arguments).params is not None  # a wrong flag or value raises
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A working folder in which reports are not drawn, since other tests do that."""
+    (tmp_path / "my work").mkdir()
+    monkeypatch.chdir(tmp_path / "my work")
     monkeypatch.setattr("mse.report.page.write_report", lambda result, path: path.touch())
+    return tmp_path / "my work"
+
+
+def run_all(capsys, lines):
+    """Studies get 2 replicates in place of their own number."""
+    for line in lines:
+        status, _, error = command(capsys, *line, *(["--replicates", 2, "--jobs", 1] if line[0] == "run" else []))
+        assert status == 0, (line, error)
+
+
+def test_the_tutorial_runs(folder, capsys):
     text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    text = text.replace("--replicates 20", "--replicates 2 --jobs 1").replace("replicates=20", "replicates=2")
-    lines = re.findall(r"^mse (.*)", text, re.MULTILINE)
-    assert [command(capsys, *shlex.split(line))[0] for line in lines] == [0] * 4
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
-    assert (tmp_path / "results" / "python" / "ssb.png").stat().st_size > 0
+    pd.read_csv(io.StringIO(block(text, "csv"))).to_excel("catches.xlsx", index=False)
+    (folder / "Report.sso").write_text(Stock().report(), encoding="utf-8")
+    run_all(capsys, commands(text))
+    exec(block(text, "python").replace("replicates=20", "replicates=2"), {})
+    assert {path.parent.name for path in folder.glob("results/*/report.html")} == {
+        "first",
+        "slower",
+        "imported",
+        "python",
+    }
+    assert (folder / "results" / "python" / "ssb.png").stat().st_size > 0
+
+
+@pytest.mark.parametrize("name", ["rules.md", "changing-truth.md"])
+def test_the_example_studies_run(name, folder, capsys):
+    shutil.copy(EXAMPLES / "groundfish.toml", folder)
+    (folder / "study.toml").write_text(
+        block((ROOT / "docs" / name).read_text(encoding="utf-8"), "toml"), encoding="utf-8"
+    )
+    run_all(capsys, [["run", "study.toml"]])

@@ -4,6 +4,7 @@ from mse.api.assessments import condition, decide, fit, import_assessment, repro
 from mse.api.management import advise, tune
 from mse.api.reading import check, load, refpoints, scenarios
 from mse.api.replaying import replay
+from mse.api.starting import init
 from mse.api.studies import run
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "decide",
     "fit",
     "import_assessment",
+    "init",
     "load",
     "refpoints",
     "replay",

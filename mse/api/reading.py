@@ -1,5 +1,6 @@
 """The commands that only read files."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +11,31 @@ from mse.checks import check_study
 from mse.compiled import announce_compilation
 from mse.errors import InputError
 from mse.files.output import read_csv
+from mse.files.shapes import yearly
+from mse.files.tables import read_table
+from mse.files.text import split_options
 from mse.files.toml import read_toml
 from mse.fitting.fit_file import FitSource
 from mse.fitting.result import FitResult
 from mse.protocols import OperatingModel
 from mse.result import Result
+from mse.starting.overview import of_table
 from mse.study import Study, read_model, read_study
 from mse.tuning.result import Tuning
+
+_TABLE_ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".gz", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 
 def load(folder: str | Path) -> Any:
     """Open what `run`, `fit`, `decide`, `tune` or `advise` wrote to a folder, as that function returned it."""
     path = Path(folder).expanduser().resolve()
     manifest = store.read_manifest(path)
+    if (path / store.UNFINISHED_NOTE).exists():
+        say("Warning: a later run into this folder has not finished; this is the result before it")
+    if manifest.get("kind") == "replay":
+        from mse.replaying.detail import Replay
+
+        return Replay.read(path, manifest)
     if manifest.get("kind") == "decision":
         return read_csv(path / "decision.csv")
     if manifest.get("kind") in ("tuning", "advice"):
@@ -41,38 +54,57 @@ def _read(source: Study | OperatingModel | str | Path, changes: Changes, *roles:
     return read_study(path, changes or {}) if is_study else read_model(path, changes or {})
 
 
+def _checked_file(path: Path, changes: Mapping[str, Any]) -> tuple[Any, list[str]] | None:
+    """What a table, or a decision, priors or fit file holds, and its caveats. None for a model or a study."""
+    if Path(split_options(path)[0]).suffix.lower() in _TABLE_ENDINGS:
+        if changes:
+            raise InputError(f"{path}: set: changes the settings of a file, and a table has none")
+        table = yearly(read_table(path))
+        of_table(table)
+        return table, list(table.notes)
+    keys = read_toml(path).keys()
+    if "hypotheses" in keys:
+        return decision.read_decision(path, changes), []
+    if "conditioning" in keys:
+        priors = read_model(path, changes, passed_over="conditioning")
+        return priors, [
+            *priors.caveats(),
+            "These are priors: mse condition checks the [conditioning] table, and uses them.",
+        ]
+    if "estimator" in keys:
+        read = FitSource(path, None, changes)
+        for variant in read.variants:
+            with about(f"variant {variant}"):
+                FitSource(path, variant, changes).build()
+        fit = read.build()
+        return fit, [*fit.caveats(), *fit.posterior().notes()]
+    return None
+
+
+def checked(source: Study | OperatingModel | str | Path, changes: Changes) -> tuple[Any, list[str]]:
+    """What `check` read, and its caveats. For a scenario, the first is its study, or else its fit or model."""
+    roles = ("study", "fit", "model", "decision")
+    if isinstance(source, str) and not changes and not Path(source).is_file() and source in registry.scenarios():
+        files = {role: checked(path, None) for role, path in registry.scenarios()[source].files.items()}
+        subject = next((files[role][0] for role in roles if role in files), None)
+        return subject, list(dict.fromkeys(caveat for _, caveats in files.values() for caveat in caveats))
+    with announce_compilation(say):
+        if isinstance(source, str | Path) and (found := _checked_file(registry.resolve(source, *roles), changes or {})):
+            return found
+        subject = _read(source, changes, "study", "model")
+        with about(source):
+            if isinstance(subject, Study):
+                return subject, check_study(subject)
+            subject.reference_points()
+            return subject, subject.caveats()
+
+
 def check(source: Study | OperatingModel | str | Path, *, set: Changes = None) -> list[str]:
-    """Validate a model, study, fit or decision file and all that it names. Raises InputError, or returns caveats.
+    """Validate a table, or a settings file of any kind and all that it names. Raises InputError, or returns caveats.
 
     A scenario's name stands for all its files or, with `set`, for the first of those kinds that it has.
     """
-    if isinstance(source, str) and not set and not Path(source).is_file() and source in registry.scenarios():
-        caveats = [caveat for path in registry.scenarios()[source].files.values() for caveat in check(path)]
-        return list(dict.fromkeys(caveats))
-    with announce_compilation(say):
-        path = registry.resolve(source, "study", "fit", "model", "decision") if isinstance(source, str | Path) else None
-        keys = () if path is None else read_toml(path).keys()
-        if path is not None and "hypotheses" in keys:
-            decision.read_decision(path, set or {})
-            return []
-        if path is not None and "conditioning" in keys:
-            priors = read_model(path, set or {}, passed_over="conditioning")
-            return [
-                *priors.caveats(),
-                "These are priors: mse condition checks the [conditioning] table, and uses them.",
-            ]
-        if path is not None and "estimator" in keys:
-            read = FitSource(path, None, set or {})
-            for variant in read.variants:
-                with about(f"variant {variant}"):
-                    FitSource(path, variant, set or {}).build()
-            return [*read.build().caveats(), *read.build().posterior().notes()]
-        subject = _read(source, set, "study", "model")
-        with about(source):
-            if isinstance(subject, Study):
-                return check_study(subject)
-            subject.reference_points()
-            return subject.caveats()
+    return checked(source, set)[1]
 
 
 def refpoints(model: OperatingModel | str | Path, *, set: Changes = None) -> dict[str, Any]:

@@ -1,0 +1,144 @@
+"""A stock's catches and indices, picked out of its owner's tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.arrays import Floats, Ints
+from mse.errors import InputError, unknown
+from mse.files.series import FileColumn, unit_warnings
+from mse.files.shapes import holds_remarks
+from mse.files.tables import Table
+from mse.fitting.fit_file import Fit
+from mse.fitting.inputs import IndexSeries
+
+_CATCH_NAMES = ("catch", "catches", "total_catch", "landings", "total_landings", "yield", "total")
+_ERROR_WORDS = {"se", "sd", "cv", "var", "variance", "sigma", "lower", "upper", "lo", "hi", "ci", "n", "flag", "source"}
+_INDEX_WORDS = {"index", "cpue", "lpue", "survey", "biomass", "abundance"}
+_OTHER_WORDS = {"effort", "days", "hours", "vessels", "tows", "tac", "quota", "abc", "price", "sst", "temperature"}
+_CATCH_WORDS = {"catch", "catches", "landings", "discards", "bycatch", "yield"}
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """Each array is (year,), with NaN for gaps. `log_sd` is all NaN where no error is stated."""
+
+    values: Floats
+    log_sd: Floats
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """The total catch in each of `years`, the indices, and what was left out or assumed in picking them."""
+
+    years: Ints
+    catch: Floats
+    unit: str
+    indices: dict[str, Index]
+    notes: list[str]
+
+
+def _holder(tables: Sequence[Table], column: str, option: str) -> Table:
+    holders = [table for table in tables if column in table]
+    if not holders:
+        names = [name for table in tables for name in table.cells]
+        raise InputError(f"{tables[0].where}: {option}: {unknown('column', column, names)}")
+    if len(holders) > 1:
+        raise InputError(f"{holders[0].where} and {holders[1].where}: both have the column '{column}'; rename one")
+    return holders[0]
+
+
+def _catch_columns(tables: Sequence[Table], named: Sequence[str]) -> list[tuple[Table, str]]:
+    usual = [name for name in _CATCH_NAMES if any(name in table for table in tables)][:1]
+    if not (named or usual):
+        columns = ", ".join(name for table in tables for name in table.cells)
+        raise InputError(
+            f"{tables[0].where}: there is no column 'catch' among {columns:.200}; "
+            "name it with --catch COLUMN, or repeat that to add up several"
+        )
+    found = [(_holder(tables, name, "catch"), name) for name in named or usual]
+    return list(dict.fromkeys((table, table.key(name)) for table, name in found))
+
+
+def _owner(table: Table, column: str) -> str:
+    """The spelling of a column to which its errors' names belong: cpue, for cpue_kg beside cpue_cv."""
+    spellings = [column, *(alias for alias, name in table.aliases.items() if name == column)]
+    return next((name for name in spellings if f"{name}_cv" in table or f"{name}_sd" in table), column)
+
+
+def _is_index(table: Table, column: str) -> bool:
+    """Whether a column's name allows it to be an index of abundance."""
+    words = set(re.split(r"[\W_]+", column))
+    if words & (_ERROR_WORDS - {"n"} | _OTHER_WORDS) and "per" not in words:
+        return False
+    if words & _CATCH_WORDS:
+        return bool(words & {"rate", "per"})
+    return bool(words & _INDEX_WORDS or not words & {"total", "mean", "n"})
+
+
+def _found_indices(table: Table, catches: list[tuple[Table, str]], total: Floats) -> list[str]:
+    unused = [name for name in table.cells if name != "year" and (table, name) not in catches]
+    numeric = [name for name in unused if table.text(name).any() and not holds_remarks(table, name)]
+    columns = [name for name in numeric if _is_index(table, name)]
+    parts = [name for name in columns if not set(re.split(r"[\W_]+", name)) & _INDEX_WORDS]
+    if parts and len(table) == len(total):
+        summed = np.nansum([table.numbers(name) for name in parts], axis=0)[np.argsort(table.years())]
+        if np.allclose(summed, total, rtol=0.02):  # the catch by fleet or area
+            return [name for name in columns if name not in parts]
+    return columns
+
+
+def _left_out(table: Table, used: set[str]) -> list[str]:
+    errors = {"cv", "log_sd", *(f"{_owner(table, name)}_{end}" for name in used for end in ("cv", "sd"))}
+    rest = [name for name in table.cells if name not in {"year", *used, *errors} and table.text(name).any()]
+    return [f"Left out: these columns of {table.path.name}: {', '.join(rest)}."] if rest else []
+
+
+def _check_catch(records: Records, where: object) -> Records:
+    if not (records.catch > 0).any():
+        raise InputError(f"{where}: there is no catch above 0, so nothing shows the size of the stock")
+    return records
+
+
+def from_tables(tables: Sequence[Table], catch: Sequence[str] = (), index: Sequence[str] = ()) -> Records:
+    """`tables` have a row for each year. The columns in `catch` are added up, and those in `index` are the indices.
+
+    Without them, the catch is known by its name, and any other column of numbers is an index unless its name says not.
+    """
+    catches = _catch_columns(tables, catch)
+    listed = np.concatenate([table.years() for table, _ in catches])
+    years = np.arange(listed.min(), listed.max() + 1)
+    parts = [FileColumn(file=table, column=name).in_every_year([name], years, "catch") for table, name in catches]
+    total = np.sum(parts, axis=0)
+    for warning in unit_warnings(catches, ""):
+        raise InputError(f"{catches[0][0].where}: {warning} Convert it, so that the catches can be added up")
+    chosen = [(_holder(tables, name, "index"), name) for name in index]
+    chosen = chosen or [(table, name) for table in tables for name in _found_indices(table, catches, total)]
+    chosen = list(dict.fromkeys((table, table.key(name)) for table, name in chosen))
+
+    notes, indices = [], {}
+    if [name for _, name in catches] != [catches[0][0].aliases.get("catch", "catch")]:
+        notes.append(f"Assumed: {' + '.join(name for _, name in catches)} is all that the fishery killed.")
+    for table, column in chosen:
+        owner = _owner(table, column)
+        values, log_sd, _ = IndexSeries(file=table, column=owner).read(owner, years)
+        shared = sum(name == column for _, name in chosen) > 1
+        name = f"{table.sheet or table.path.stem}_{owner}" if shared else owner
+        indices[name] = Index(values, log_sd, table.units.get(column, ""))
+        if outside := int(np.isfinite(table.numbers(column)).sum() - np.isfinite(values).sum()):
+            notes.append(f"Left out: {outside} values of {name}, outside the years of the catch.")
+    for table in tables:
+        notes += [*_left_out(table, {name for each, name in (*catches, *chosen) if each is table}), *table.notes]
+    unit = next(filter(None, (table.units.get(name) for table, name in catches)), "")
+    return _check_catch(Records(years, total, unit, indices, notes), catches[0][0].where)
+
+
+def from_fit(fit: Fit, where: object) -> Records:
+    """The catches and indices of a fit whose estimator makes no operating model."""
+    data = fit.data()
+    indices = {name: Index(values[0], data.index_sd[name].ravel()) for name, values in data.indices.items()}
+    note = "Left out: all of the fit file but its catches and indices, since its estimator makes no operating model."
+    return _check_catch(Records(data.years, data.catch[0], fit.unit, indices, [note, *fit.caveats()]), where)
