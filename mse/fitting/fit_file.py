@@ -154,7 +154,7 @@ class Fit(Settings):
             name
             for name, index in self.indices.items()
             if index.file is catch and index.column
-            if _NO_INDEX.fullmatch(name)
+            if _NO_INDEX.fullmatch(index.column)
             or np.isfinite(index.file.numbers(index.column)).sum() == 1  # a misspelt series?
         ]
         return [
@@ -175,6 +175,13 @@ class Fit(Settings):
         return list(dict.fromkeys(caveats))
 
 
+def _index_names(table: Table) -> dict[str, str]:
+    """In plain text with a bare year and catch, an index keeps its unit, as cpue_(kg/h): users' scripts name it so."""
+    renamed = {name: whole for whole, name in table.aliases.items() if len(whole) > len(name) or name == "year"}
+    is_plain = table.delimiter in (",", ";", "\t") and not (table.turned or table.options)
+    return renamed if is_plain and "catch" in table.cells and not renamed.keys() & {"year", "catch"} else {}
+
+
 def _from_table(table: Table, estimator: str) -> dict[str, Any]:
     """Every column of numbers but year, catch and the errors (NAME_cv, NAME_sd, cv, log_sd) is an index."""
     owners = {f"{name}_{end}": name for name in (*table.aliases, *table.cells) if name in table for end in ("cv", "sd")}
@@ -190,10 +197,11 @@ def _from_table(table: Table, estimator: str) -> dict[str, Any]:
     table = replace(table, layout_notes=(*table.layout_notes, *notes))
     with_error = {table.key(index): index for index in errors.values()}
     indices = [with_error.get(column, column) for column in others if column not in unused]
+    names = _index_names(table)
     return {
         "unit": table.units.get(table.key("catch"), ""),
         "catch": {"catch": {"file": table}},
-        "indices": {column: {"file": table, "column": column} for column in indices},
+        "indices": {names.get(column, column): {"file": table, "column": column} for column in indices},
         "estimator": {"kind": estimator},
     }
 

@@ -141,6 +141,13 @@ def test_a_fit_is_the_same_from_a_clean_file_a_long_sheet_and_a_data_frame(tmp_p
     assert other.manifest["fit"]["unit"] == "t"
 
 
+def test_an_index_keeps_the_name_that_scripts_know_it_by(tmp_path, stock):
+    for headers, name in (("Year,Catch,CPUE (kg/h)", "cpue_(kg/h)"), ("Year,Catch (t),CPUE (kg/h)", "cpue")):
+        stock.to_csv(tmp_path / "t.csv", index=False, header=headers.split(","))
+        data = FitSource(tmp_path / "t.csv", None, {f"indices.{name}.cv": 0.3}, "surplus_production").build().data()
+        assert list(data.indices) == [name] and data.indices[name][0].tolist() == stock["index"].tolist()
+
+
 def test_check_tells_of_units_that_differ_and_refuses_with_status_2(tmp_path, capsys, stock):
     stock.rename(columns={"catch": "Catch (kg)"}).to_csv(tmp_path / "t.csv", index=False)
     text = 'format = 1\nunit = "t"\nestimator = "surplus_production"\ncatch.all = "t.csv"\nindices.cpue = "t.csv"\n'
