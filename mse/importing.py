@@ -37,11 +37,20 @@ def on_trial(bundle: Bundle, source: object) -> Iterator[Path]:
 
 
 def _file_or_folder(source: str | Path) -> Path:
-    path = Path(str(source).replace("\\", "/")).expanduser()
-    with suppress(OSError):
-        if path.is_dir():
+    with suppress(OSError, RuntimeError):  # the second is for a home folder that is not known
+        if (path := Path(str(source).replace("\\", "/")).expanduser()).is_dir():
             return path
     return locate(source)
+
+
+def _refuse_to_lose(file: Path, bundle: Bundle, source: Path, overwrite: bool) -> None:
+    """A table among the source's own files may be one of them, unless it came with an earlier import."""
+    home = source if source.is_dir() else source.parent
+    for existing in filter(Path.exists, (file, *(file.parent / name for name in bundle.tables))):
+        if existing.samefile(source) or (existing.parent.samefile(home) and not file.exists()):
+            raise InputError(f"{existing}: lies among the files to import, and would be lost; choose another folder")
+        if not overwrite:
+            raise InputError(f"{existing}: is already there; {store.WAY_OUT}")
 
 
 def import_into(folder: Path, format: str, source: str | Path, overwrite: bool) -> Path:
@@ -53,16 +62,15 @@ def write_imported(folder: Path, format: str, source: str | Path, overwrite: boo
     """Write model.toml, fit.toml or both with their tables, once they are known to be valid, and return their paths."""
     if format not in registry.names("importers"):
         raise InputError(unknown("format", format, registry.names("importers")))
-    read = registry.find("importers", format)(_file_or_folder(source))
+    given = _file_or_folder(source)
+    read = registry.find("importers", format)(given)
     bundles = {_name(bundle): bundle for bundle in ([read] if isinstance(read, Bundle) else read)}
     names = [each.casefold() for name, bundle in bundles.items() for each in (name, *bundle.tables)]
     assert len(set(names)) == len(names), "a reader gave two tables one name"
     for name, bundle in bundles.items():
         with on_trial(bundle, source) as path:
             _ = FitSource(path, None, {}).build() if name == "fit.toml" else read_model(path, {})
-        for existing in (folder / each for each in (name, *bundle.tables)):
-            if existing.exists() and not overwrite:
-                raise InputError(f"{existing}: is already there; {store.WAY_OUT}")
+        _refuse_to_lose(folder / name, bundle, given, overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, bundle in bundles.items():

@@ -103,4 +103,4 @@ def age_composition(
     measure = "fish, which overstates their worth if they came in clusters" if sample is None else "samples"
     notes.append(f"sample_size is the number of {measure}.")
     details = {"strata": layout.drop(columns=["samples"] * (sample is None)).reset_index()}
-    return Prepared("age_composition", table.reset_index(), details, tuple(notes), figures.ages)
+    return Prepared("age_composition", table.reset_index(), details, tuple(notes), figures.ages, records.files)

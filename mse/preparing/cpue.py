@@ -260,4 +260,4 @@ def standardise_cpue(
     last = list(analysis.models.values())[-1]
     residuals = None if model == "binomial" else figures.quantiles(last.residuals / (last.dispersion**0.5 or 1))
     draw = partial(figures.cpue, model=model, residuals=residuals)
-    return Prepared("cpue", table, {"steps": steps}, tuple(notes), draw)
+    return Prepared("cpue", table, {"steps": steps}, tuple(notes), draw, source.files)

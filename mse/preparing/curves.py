@@ -69,4 +69,4 @@ def by_sex(
     notes.append(f"Limits are {100 * level:g}%, and take the fish to be a random sample at each {axes[0]}.")
     table = pd.concat({sex: each.rows(level) for sex, each in curves.items()}, names=["sex", "parameter"])
     draw = partial(figures.curves, curves=curves, axes=axes)
-    return Prepared(name, table.reset_index(), {}, tuple(notes), draw, stock)
+    return Prepared(name, table.reset_index(), {}, tuple(notes), draw, records.files, stock)

@@ -59,6 +59,8 @@ class Records:
         self._left_out: list[str] = []
         #: Those of the tables that were read with this one.
         self.other_notes: list[str] = []
+        #: This table's file, and theirs.
+        self.files: tuple[Path, ...] = (self.table.path.resolve(),)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.table.where}: {cause}")
@@ -153,4 +155,5 @@ def stratum_sizes(source: Source, records: Records, rows: pd.DataFrame, stratum:
             when = f" in {year}" * ("year" in table)
             raise records.table.error(row, f"{stratum} '{name}' has no {size}{when} in {table.where}")
     records.other_notes += table.notes
+    records.files += strata.files
     return found

@@ -30,6 +30,7 @@ class Prepared:
     details: dict[str, pd.DataFrame]
     notes: tuple[str, ...]
     _draw: Callable[["Prepared"], "Figure"]
+    _inputs: tuple[Path, ...]
     stock: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
@@ -60,7 +61,8 @@ class Prepared:
     def write(self, out: str | Path, overwrite: bool = False) -> list[Path]:
         """Write the tables, the figure and the notes into a folder, and return their paths.
 
-        Unless `overwrite`, nothing is written if one of those files is there with other contents.
+        Unless `overwrite`, nothing is written if one of those files is there with other contents. The records that
+        were read are never replaced.
         """
         from mse.store import WAY_OUT
 
@@ -68,6 +70,8 @@ class Prepared:
         try:
             for path, content in files.items():
                 make_room_for(path)
+                if path.exists() and any(each.exists() and path.samefile(each) for each in self._inputs):
+                    raise InputError(f"{path}: holds the records themselves, and would be lost; choose another folder")
                 if not overwrite and path.exists() and path.read_bytes() != content:
                     raise InputError(f"{path}: is already there, and differs; {WAY_OUT}")
             for path, content in files.items():

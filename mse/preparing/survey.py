@@ -165,4 +165,5 @@ def swept_area(
         f"The index is {area} x {catch} / ({' x '.join(map(str, parts))}), with a catchability of 1. Limits are "
         f"{100 * level:g}%; the bootstrap is bias-corrected, from {bootstraps:,} resamples within strata (seed {seed})."
     )
-    return Prepared("swept_area", table, {"strata": layout.reset_index()}, (*records.notes(), *notes), figures.survey)
+    details = {"strata": layout.reset_index()}
+    return Prepared("swept_area", table, details, (*records.notes(), *notes), figures.survey, records.files)

@@ -91,3 +91,11 @@ def test_without_statsmodels_one_line_says_what_to_install_and_reproduce_goes_on
     assert (status, error.count("\n"), "fishmse[indices]" in error) == (2, 1, True)
     assert list(record_targets.targets(quick=True)) == []
     assert "CPUE targets of bocaccio were left out" in capsys.readouterr().err
+
+
+def test_the_records_are_never_overwritten(tmp_path, capsys):
+    records = "length,weight\n10,1\n20,9\n30,26\n"
+    (path := tmp_path / "length_weight.csv").write_text(records)
+    status, _, errors = command(capsys, "fit-length-weight", path, "--out", tmp_path, "--overwrite")
+    assert status == 2 and "holds the records themselves" in errors
+    assert path.read_text() == records and list(tmp_path.iterdir()) == [path]

@@ -108,6 +108,23 @@ def test_plain_tables_alone_become_a_model_that_replays(tmp_path, capsys):
     np.testing.assert_allclose(history["ssb"], (it.N * it.WEIGHT * it.MATURITY).sum(axis=1), rtol=1e-4)
 
 
+def test_an_import_into_its_own_folder_never_replaces_an_input(tmp_path):
+    files = {name: DATA[name] for name in ("nm.dat", "mo.dat")} | {"weight.csv": wide(it.WEIGHT).to_csv()}
+    folder = it.write(tmp_path, files | RESULTS["one long table"])
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    with pytest.raises(mse.InputError, match=r"weight\.csv: lies among the files to import"):
+        mse.import_assessment("lowestoft", folder, folder, overwrite=True)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+    with pytest.raises(mse.InputError, match="there is no file"):
+        mse.import_assessment("lowestoft", "~nobody here/cod", tmp_path / "new")
+
+
+def test_a_year_with_a_negative_catch_is_named(tmp_path):
+    caught = np.where(it.YEARS[:, None] == 2005, [1, -99, 1, 1], it.CAUGHT)
+    files = DATA | RESULTS["one long table"] | {"cn.dat": matrix("Catch in numbers", 2, caught)}
+    assert "Left out: the catch at age in 2005" in " ".join(to_assessment(find_set(it.write(tmp_path, files))).notes)
+
+
 def without(text, title=False, code=False):
     first, second, rest = text.split("\n", 2)
     return "\n".join(["Stock" if title else first, "1 2" if code and " " in second else second, rest])
