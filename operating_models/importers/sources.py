@@ -4,7 +4,8 @@ import codecs
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import TypeVar
@@ -21,16 +22,23 @@ _OPENING_BYTES = 20_000
 _Read = TypeVar("_Read")
 
 
+@contextmanager
+def no_overflow(source: object) -> Iterator[None]:
+    """Refuse numbers that are each valid, but overflow when they are put together."""
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            yield
+    except (FloatingPointError, OverflowError, ZeroDivisionError):
+        raise InputError(f"{source}: its numbers are too large or too small to be a stock's") from None
+
+
 def within_range(read: Callable[[Path], _Read]) -> Callable[[Path], _Read]:
-    """Make a reader refuse numbers that are each valid, but overflow when they are put together."""
+    """The same for the whole of a reader."""
 
     @wraps(read)
     def guarded(path: Path) -> _Read:
-        try:
-            with np.errstate(all="raise", under="ignore"):
-                return read(path)
-        except (FloatingPointError, OverflowError, ZeroDivisionError):
-            raise InputError(f"{path}: its numbers are too large or too small to be a stock's") from None
+        with no_overflow(path):
+            return read(path)
 
     return guarded
 
@@ -68,6 +76,11 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     every = [str(name) for name in names]
     shown = every if len(every) <= most else [*every[: most - 1], f"{len(every) - most + 1} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def quoted(names: Iterable[object]) -> str:
+    """All the names for a sentence, each in quotes."""
+    return ", ".join(f"'{name}'" for name in names)
 
 
 def the_only(found: Sequence[Path], what: str, folder: Path) -> Path:

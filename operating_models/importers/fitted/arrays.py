@@ -1,6 +1,5 @@
 """An assessment's arrays at full size, and what follows from them."""
 
-from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -124,8 +123,3 @@ def peaking_at_one(values: Floats) -> Floats:
     some = np.flatnonzero(peaks > 0)
     rows = some[np.maximum(np.searchsorted(some, np.arange(len(values)), side="right") - 1, 0)]
     return values[rows] / peaks[rows, None, None]
-
-
-def listing(names: Iterable[object]) -> str:
-    """Names for a sentence."""
-    return ", ".join(f"'{name}'" for name in names)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Floats, Ints
-from operating_models.importers.fitted.arrays import listing, peaking_at_one
+from operating_models.importers.fitted.arrays import peaking_at_one
 from operating_models.importers.fitted.assessment import Abundance, AgeSamples
 from operating_models.importers.fitted.draft import Draft, alike, rounded
+from operating_models.importers.sources import quoted
 from operating_models.observations import residuals
 from operating_models.observations.index import FEWEST_RESIDUALS, LEAST_SD
 
@@ -41,7 +42,7 @@ class Observations:
         if self._errors:
             self.draft.notes.append(f"Derived: the future error of each index. {'; '.join(self._errors)}.")
         if ended := [name for name, series in self.settings.items() if "last_year" in series]:
-            self.draft.notes.append(f"Assumed: series that have lapsed do not start again: {listing(ended)}.")
+            self.draft.notes.append(f"Assumed: series that have lapsed do not start again: {quoted(ended)}.")
         if not indices:
             self.draft.notes.append("Left out: there is no index of abundance. Most procedures need you to add one.")
 

@@ -18,6 +18,7 @@ from operating_models.importers.fitted.arrays import Arrays
 from operating_models.importers.fitted.assessment import Assessment
 from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.fitted.translation import translate
+from operating_models.importers.sources import no_overflow
 from operating_models.world import AgeStructuredWorld
 
 #: The relative differences above which the user is warned.
@@ -103,14 +104,11 @@ def _replay(arrays: Arrays, by_catch: bool) -> Replay:
 
 def to_model(assessment: Assessment) -> Bundle:
     """The assessment as a model file, whose first notes say how well it replays. A bad replay is refused."""
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            arrays = Arrays(assessment)
-            best = _replay(arrays, by_catch=True)
-            if best.miss > CLOSE and (by_f := _replay(arrays, by_catch=False)).miss < best.miss - CLOSE / 2:
-                best = by_f
-    except (FloatingPointError, ZeroDivisionError, OverflowError):
-        raise InputError(f"{assessment.source}: its numbers are too large or too small to be a stock's") from None
+    with no_overflow(assessment.source):
+        arrays = Arrays(assessment)
+        best = _replay(arrays, by_catch=True)
+        if best.miss > CLOSE and (by_f := _replay(arrays, by_catch=False)).miss < best.miss - CLOSE / 2:
+            best = by_f
     if best.miss > REFUSED:
         raise InputError(
             f"{assessment.source}: cannot be replayed, so nothing was imported: {best.comparisons[0].said}. "

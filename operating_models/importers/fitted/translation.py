@@ -6,10 +6,11 @@ import numpy as np
 
 from mse.errors import InputError
 from mse.files.output import Bundle
-from operating_models.importers.fitted.arrays import Arrays, listing, peaking_at_one
+from operating_models.importers.fitted.arrays import Arrays, peaking_at_one
 from operating_models.importers.fitted.draft import Draft, alike, rounded
 from operating_models.importers.fitted.observations import Observations
 from operating_models.importers.fitted.stock_recruit import recruitment
+from operating_models.importers.sources import quoted
 
 #: The least M that a model file takes.
 LEAST_M = 1e-3
@@ -45,7 +46,7 @@ def _fleets(draft: Draft) -> dict[str, dict[str, Any]]:
     if not draft.fleets:
         raise InputError(f"{arrays.given.source}: no fleet ever fished, so there is no selectivity to project with")
     if idle := [name for name in arrays.f if name not in draft.fleets]:
-        draft.notes.append(f"Left out: fleets that never fished: {listing(idle)}.")
+        draft.notes.append(f"Left out: fleets that never fished: {quoted(idle)}.")
     pool = [label for label in draft.fleets if not arrays.given.fleets[label].bycatch]
     future = {label: arrays.f[label][-1].max() for label in draft.fleets}
     stated = all(len(arrays.given.fleets[label].f) > arrays.past for label in pool) and any(map(future.get, pool))
@@ -96,6 +97,11 @@ def translate(arrays: Arrays, by_catch: bool) -> Bundle:
         draft.notes.append(
             f"Assumed: the stock starts from the source's numbers in {given.years[0]}, not unfished. Estimators that "
             "take it to start unfished, as catch_at_age does, may be biased."
+        )
+    if draft.differs_in_projection:
+        draft.notes.append(
+            f"Assumed: the reference points are those of {given.years[1] + 1} (reference_year). A change in M or "
+            "growth under [changes] moves them too, unless it starts after that year."
         )
     draft.notes.append("Assumed: every replicate has the source's point estimates, and so the same history.")
     settings = {

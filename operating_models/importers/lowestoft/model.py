@@ -73,8 +73,8 @@ def to_assessment(found: FileSet) -> Assessment:
         samples.insert(0, AgeSamples("fishery", years[sampled], SAMPLE_SIZE, caught[sampled]))
     if samples:
         stock.notes.append(f"Assumed: each age composition is worth {SAMPLE_SIZE:g} fish.")
-    if not surveys:
-        stock.notes.append("Assumed: no index is observed. Add one under [observations] for procedures that need it.")
+    if caught is not None and (gaps := years[np.isnan(caught).any(axis=1)].tolist()):
+        stock.notes.append(f"Left out: the catch at age in {listing(gaps, 4)}, where some is missing or negative.")
     return Assessment(
         name=stock.name,
         source=str(found.held[Q.N].path),

@@ -32,8 +32,8 @@ def _production(draft: Draft, rows: Rows) -> Bundle:
     if not draft.indices:
         raise InputError(f"{rows.path}: has no index, and lacks {missing}, so there is nothing that can be fitted")
     draft.notes.append(
-        f"Assumed: a Schaefer model that starts unfished, as the file lacks {missing}. Fill those in and import again "
-        "for an age-structured fit: only that writes a model for a study."
+        f"Assumed: a Schaefer model that starts unfished, as the file lacks {missing}. Its fit writes no model for a "
+        "study. For one, fill those in and import again, or run mse init on this folder, which assumes a life history."
     )
     return draft.bundle({"kind": "surplus_production"})
 

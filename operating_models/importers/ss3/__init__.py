@@ -7,15 +7,13 @@ import numpy as np
 from mse.errors import InputError
 from mse.files.output import Bundle
 from operating_models.importers.fitted import to_model
+from operating_models.importers.sources import files_beside
 from operating_models.importers.ss3.report import Report
 from operating_models.importers.ss3.translation import describe
 
 
 def _report_in(folder: Path) -> Path:
-    try:
-        found = sorted(path for path in folder.iterdir() if path.name.lower() in ("report.sso", "report.sso.gz"))
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    found = [path for path in files_beside(folder) if path.name.lower() in ("report.sso", "report.sso.gz")]
     if len(found) != 1:
         cause = "holds more than one report; name the file" if found else "holds no Report.sso or Report.sso.gz"
         raise InputError(f"{folder}: {cause}")

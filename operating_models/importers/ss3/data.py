@@ -5,7 +5,7 @@ import numpy as np
 from mse.arrays import Floats
 from mse.streams import log_sd
 from operating_models.importers.fitted import Abundance, AgeSamples, Fishery
-from operating_models.importers.fitted.arrays import listing
+from operating_models.importers.sources import quoted
 from operating_models.importers.ss3.fleets import Fleet
 from operating_models.importers.ss3.population import Population
 from operating_models.importers.ss3.report import Table, number
@@ -130,7 +130,7 @@ def read_samples(stock: Population, fleets: list[Fleet]) -> list[AgeSamples]:
             listed, year = np.unique(years[own], return_inverse=True)
             samples.append(AgeSamples(fleet.name, listed, np.bincount(year, sizes[own])))
     if conditional:
-        stock.notes.append(f"Left out: the samples of age at length of {listing(conditional)}.")
+        stock.notes.append(f"Left out: the samples of age at length of {quoted(conditional)}.")
     if samples:
         stock.notes.append(
             "Approximated: age compositions are simulated, at the source's years and weighted sample sizes, with no "

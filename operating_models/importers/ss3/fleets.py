@@ -7,7 +7,7 @@ import numpy as np
 
 from mse.arrays import Floats
 from operating_models.importers.fitted import Fishery
-from operating_models.importers.fitted.arrays import listing
+from operating_models.importers.sources import quoted
 from operating_models.importers.ss3.population import Population
 from operating_models.importers.ss3.report import Report
 
@@ -107,11 +107,11 @@ def read_fisheries(stock: Population, fleets: list[Fleet]) -> dict[str, Fishery]
         fisheries[fleet.name] = Fishery(f, weight, dead, bycatch=fleet.kind == BYCATCH)
     if discarding:
         stock.notes.append(
-            f"Approximated: the dead discards of {listing(discarding)} are part of their catch. Catch, the TAC and "
+            f"Approximated: the dead discards of {quoted(discarding)} are part of their catch. Catch, the TAC and "
             "MSY count them, and selectivity is that of all the fish that die."
         )
     if bycatch := [fleet.name for fleet in fishing if fleet.kind == BYCATCH]:
-        stock.notes.append(f"Assumed: the bycatch of {listing(bycatch)} goes on at a fixed F, and MSY leaves it out.")
+        stock.notes.append(f"Assumed: the bycatch of {quoted(bycatch)} goes on at a fixed F, and MSY leaves it out.")
     if predators := [fleet.name for fleet in fleets if fleet.kind == PREDATOR]:
-        stock.notes.append(f"Approximated: predation by {listing(predators)} is part of natural mortality.")
+        stock.notes.append(f"Approximated: predation by {quoted(predators)} is part of natural mortality.")
     return fisheries
