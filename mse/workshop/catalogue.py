@@ -166,10 +166,8 @@ class Catalogue:
         if not names:
             raise InputError("There is nothing to export. Pin a candidate first.")
         said = "; ".join(self.what_ifs[name].said(value) for name, value in values.items())
-        note = "Exported from a workshop." + f" Assumed in every model, from the first projected year: {said}." * bool(
-            said
-        )
+        note = "Exported from a workshop." + f" Assumed in every model's projection: {said}." * bool(said)
         models = {name: what_ifs.model_table(self.source, name, values) for name in self.source.models}
         with self._building:
             tables = {name: self.table(name) for name in names}
-            return export.study_text(self.source, models, tables, request.replicates, note)
+            return export.study_text(self.source, models, tables, request.replicates, note, request.portable)

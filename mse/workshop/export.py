@@ -1,4 +1,4 @@
-"""Writing a study file that gives the workshop's numbers, wherever on this computer it is saved."""
+"""Writing a study file that gives the workshop's numbers: anywhere on this computer, or beside the study on any."""
 
 import copy
 import re
@@ -71,8 +71,8 @@ def _follows_model_file(table: Written, place: tuple[Any, ...]) -> bool:
     return any(isinstance(holder.get("model"), str) for holder in holders)
 
 
-def _anchored(source: Source, read: Callable[[Any], object], table: Written) -> Written:
-    """The table with its paths in full, or a bundled model by name, which works on other computers too.
+def _anchored(source: Source, read: Callable[[Any], object], table: Written, portable: bool) -> Written:
+    """The table with a bundled model by name, and its other paths in full or, if `portable`, as the study has them.
 
     A text is a path if it names a file, and the table cannot be built once it names none.
     """
@@ -84,7 +84,7 @@ def _anchored(source: Source, read: Callable[[Any], object], table: Written) -> 
         file = source.file_in(text)
         if file is None or _follows_model_file(table, place):
             continue
-        full = (source.folder / Path(text.replace("\\", "/"))).as_posix()
+        full = text if portable else (source.folder / Path(text.replace("\\", "/"))).as_posix()
         if place == ("model",):
             table = _with(table, place, bundled.get(file.resolve(), full))
         elif not _builds(source, read, _with(table, place, f"no such folder/{text}")):
@@ -94,17 +94,22 @@ def _anchored(source: Source, read: Callable[[Any], object], table: Written) -> 
 
 
 def study_text(
-    source: Source, models: Mapping[str, Written], procedures: Mapping[str, Written], replicates: int, note: str
+    source: Source,
+    models: Mapping[str, Written],
+    procedures: Mapping[str, Written],
+    replicates: int,
+    note: str,
+    portable: bool = False,
 ) -> str:
     """The study with these models and procedures, and the `note` added to its description."""
-    metrics = source.written.get("metrics", {})
+    metrics, portable = source.written.get("metrics", {}), portable and not source.is_bundled
     parts: dict[str, tuple[Callable[[Any], object], Mapping[str, Written]]] = {
         "operating_models": (Trial.model_validate, models),
         "procedures": (read_procedure, procedures),
         "metrics": (read_metric, {name: m if isinstance(m, dict) else {"kind": m} for name, m in metrics.items()}),
     }
     sections = {
-        section: {name: _anchored(source, read, table) for name, table in entries.items()}
+        section: {name: _anchored(source, read, table, portable) for name, table in entries.items()}
         for section, (read, entries) in parts.items()
     }
     top = {key: value for key, value in source.written.items() if key not in sections}

@@ -77,10 +77,6 @@ class Pool:
             return "compiling"
         return "ready" if any(worker.warm for worker in self._workers) else "warming"
 
-    @property
-    def process_ids(self) -> list[int]:
-        return [worker.process.pid for worker in self._workers]
-
     def want(self, name: str, groups: Sequence[Sequence[Job]], replicates: int) -> Seat:
         """Replace what a seat wants, and cancel what nobody needs now."""
         with self.changed:

@@ -66,8 +66,9 @@ class Pin(Unpin):
 
 
 class Export(Request):
-    """Every pinned candidate, and these of the study's own procedures."""
+    """Every pinned candidate, and these of the study's own procedures. A `portable` file goes beside the study."""
 
     procedures: list[Text] = Field(default_factory=list, max_length=MOST_BESIDE + 1)
     what_ifs: dict[Text, float] = Field(default_factory=dict, max_length=20)
     replicates: Replicates
+    portable: bool = False

@@ -2,7 +2,6 @@
 
 import errno
 import ipaddress
-import os
 import signal
 import socket
 import threading
@@ -42,7 +41,8 @@ def listen(address: str, port: int | None) -> socket.socket:
     except OSError as error:
         if port is None:
             return listen(address, 0)
-        cause = "another program is using it" if error.errno == errno.EADDRINUSE else os.strerror(error.errno or 0)
+        said = str(error.strerror).partition(" (while")[0]  # os.strerror does not know Windows' socket errors
+        cause = "another program is using it" if error.errno == errno.EADDRINUSE else said
         raise InputError(f"port {port}: {cause}; choose another with --port, or leave that out") from None
 
 

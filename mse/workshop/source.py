@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from mse import grids
+from mse import grids, registry
 from mse.errors import InputError
 from mse.files.text import relative_to
 from mse.files.toml import merge, read_toml
@@ -57,6 +57,12 @@ class Source:
         self.procedures = {name: _procedure_table(each) for name, each in procedures.items()}
         named = (self.file_in(text) for _, text in texts([self.models, self.procedures]))
         self._modified = {file: file.stat().st_mtime_ns for file in named if file is not None}
+
+    @property
+    def is_bundled(self) -> bool:
+        """Whether the study lies in an installed package, where nothing can be saved beside it."""
+        files = (file for scenario in registry.scenarios().values() for file in scenario.files.values())
+        return any(file.resolve().parent == self.folder for file in files)
 
     def file_in(self, text: str) -> Path | None:
         """The file that a text would name, if there is one. A function or a sheet may follow the name."""

@@ -47,7 +47,7 @@ def outline(catalogue: Catalogue) -> Summary:
         **{"unit": study.base.catch_unit(), "stocks": study.base.stock_names, "years": study.years},
         **{"replicates": min(study.replicates, MOST_REPLICATES), "models": list(study.operating_models)},
         **{"reference_set": list(study.weights), "procedures": procedures},
-        **{"most_beside": MOST_BESIDE, "longest_name": LONGEST_NAME},
+        **{"most_beside": MOST_BESIDE, "longest_name": LONGEST_NAME, "bundled": catalogue.source.is_bundled},
         "metrics": cards.describe_metrics(study.metrics, study.base.catch_unit()),
         "what_ifs": [_slider(slider) for slider in catalogue.what_ifs.values()],
         "pins": list(faults),

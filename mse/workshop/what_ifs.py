@@ -21,18 +21,25 @@ def _change(model: Any, name: str, **settings: Any) -> Written:
     return {"changes." + unused(f"what_if_{name}", model.changes): settings}
 
 
+def _first_year(model: Any, years: range) -> int:
+    """Of a change in biology. An imported model's reference points are of the first projected year, and must stay."""
+    return years[0] + (model.basis_year == years[0])
+
+
 def _recruitment(model: Any, factor: float, years: range) -> Written:
     """An event in every year leaves the reference points alone, even as an estimator that sees the truth has them."""
     for event in ("failures", "strong_year_classes"):
         if getattr(model.recruitment, event) is None:
             return {f"recruitment.{event}": {"probability": 1.0, "factor": factor}}
-    return _change(model, "recruitment", of="recruitment.r0", kind="step", year=years[0], factor=factor)
+    return _change(
+        model, "recruitment", of="recruitment.r0", kind="step", year=_first_year(model, years), factor=factor
+    )
 
 
 def _natural_mortality(model: Any, factor: float, years: range) -> Written:
     males = getattr(model.stock.male, "natural_mortality", None) is not None
     places = ["stock.natural_mortality", *(["stock.male.natural_mortality"] if males else [])]
-    return _change(model, "natural_mortality", of=places, kind="step", year=years[0], factor=factor)
+    return _change(model, "natural_mortality", of=places, kind="step", year=_first_year(model, years), factor=factor)
 
 
 def _survey_error(model: Any, cv: float, years: range) -> Written:

@@ -55,7 +55,7 @@
   function showAbout(outline, sliders) {
     const terms = (pairs) => pairs.flatMap(([term, meaning]) => [el("dt", {}, term), el("dd", {}, meaning)]);
     const aim = (metric) => (passMark(metric) ? ` The objective is ${passMark(metric)}.` : "");
-    const whatIf = "Assumed: a what-if changes the truth from the first projected year. The manager is not told.";
+    const whatIf = "Assumed: a what-if changes the truth in the projection, and not in the history. The manager is not told.";
     tell(byId("description"), outline.description);
     byId("slider-terms").replaceChildren(...terms([...sliders, ...outline.what_ifs].map((slider) => [labelOf(slider), slider.meaning || `The setting ${slider.path}.`])));
     byId("metric-terms").replaceChildren(...terms(outline.metrics.map((metric) => [metric.name, `${metric.meaning}.${aim(metric)}`])));

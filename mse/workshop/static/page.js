@@ -199,14 +199,16 @@
     startFrom(name);
     showTuning(`Pinned as “${name}”. It now stands beside the others under Compare.`);
   });
+  if (outline.bundled) byId("portable").parentNode.remove();
   byId("export").onclick = async () => {
     const own = outline.procedures.filter(({ name, pinned }) => !pinned && (beside.has(name) || name === chosen.candidate.procedure));
     const request = { procedures: own.map(({ name }) => name), what_ifs: chosen.truth.what_ifs, replicates: chosen.replicates };
-    const exported = await post("export", request).catch(complain);
+    const portable = byId("portable")?.checked ?? false;
+    const exported = await post("export", { ...request, portable }).catch(complain);
     if (!exported) return;
     MSE.download("workshop-study.toml", exported.text);
     const unpinned = Object.keys(chosen.candidate.settings).length ? " Your candidate is not in it until you pin it." : "";
-    byId("exported").textContent = `Run it with: mse run workshop-study.toml${unpinned && `.${unpinned}`}`;
+    byId("exported").textContent = `${portable ? "Move it beside the study file, and run" : "Run"} it with: mse run workshop-study.toml${unpinned && `.${unpinned}`}`;
   };
   byId("csv").onclick = () => answer?.results && MSE.downloadCsv("workshop-scores.csv", MSE.scoreRows(answer.results.card).map(inThisWorld));
   const inThisWorld = (row) => ({ operating_model: chosen.truth.model ?? "reference set", ...chosen.truth.what_ifs, replicates: answer.counts[0], ...row });

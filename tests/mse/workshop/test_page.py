@@ -86,6 +86,9 @@ def test_move_pin_filter_and_export_give_the_numbers_of_mse_run(served, open_pag
     page.locator("summary").press("Enter")
     page.get_by_role("checkbox", name="moody").press("Space")
     page.locator("tr[data-procedure='moody']").wait_for(state="detached")
+    page.locator("#portable").press("Space")
+    assert 'model = "models/small.toml"' in downloaded(page, page.locator("#export"))
+    page.locator("#portable").press("Space")
     (tmp_path / "saved.toml").write_text(downloaded(page, page.locator("#export")), encoding="utf-8")
     result = mse.run(tmp_path / "saved.toml", jobs=1)
     exact = result.performance.set_index(["procedure", "metric"])["value"]

@@ -82,6 +82,15 @@ def test_a_mixed_fishery_has_sliders_for_each_stock_and_exports(tmp_path):
         assert_export_gives_the_same_numbers(catalogue, tmp_path / "away", ["both"], {"recruitment": 0.5})
 
 
+def test_a_portable_export_runs_beside_the_study_after_its_folder_has_moved(tmp_path):
+    with catalogue_of(write_study(tmp_path / "home")) as catalogue:
+        text = catalogue.exported(Export(procedures=[HOSTILE], replicates=2, portable=True))
+        (found,) = futures_of(catalogue, HOSTILE, Truth(model="base"), 2)
+    away = (tmp_path / "home").rename(tmp_path / "away")
+    (away / "saved.toml").write_text(text, encoding="utf-8")
+    assert mse.run(away / "saved.toml", jobs=1).performance["value"].iloc[-1] == found.scores["catch"].mean()
+
+
 def test_a_bundled_model_is_exported_by_name(tmp_path):
     models = {"base": {"model": str(registry.resolve("rock-sole", "model"))}}
     path = write_study(tmp_path, operating_models=models, procedures={"stick": STUDY["procedures"]["stick"]})
@@ -92,10 +101,14 @@ def test_a_bundled_model_is_exported_by_name(tmp_path):
     assert registry.resolve(name, "model") == Path(models["base"]["model"])
 
 
+def nested(values):
+    return st.lists(values) | st.dictionaries(TEXT, values)
+
+
 @given(
     st.dictionaries(
         TEXT,
-        st.recursive(TEXT | st.floats(allow_nan=False), lambda v: st.lists(v) | st.dictionaries(TEXT, v), max_leaves=5),
+        st.recursive(TEXT | st.floats(allow_nan=False), nested, max_leaves=5),
     )
 )
 def test_any_table_is_written_as_it_reads_back_and_in_order(table):

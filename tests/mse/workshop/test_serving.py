@@ -118,10 +118,10 @@ def test_a_newer_change_stops_the_older_run_and_answers_the_request_that_waits(c
 
 
 def test_a_dead_worker_is_replaced_and_a_run_that_kills_two_is_given_up(client, workshop):
-    (first,) = workshop.pool.process_ids
+    first = workshop.pool._workers[0].process
     *_, last = answers(client, "moody", {"rule.crash": 1})
     assert "stopped twice" in last["errors"][0]
-    assert last["counts"] == [0, 12] and workshop.pool.process_ids != [first]
+    assert last["counts"] == [0, 12] and workshop.pool._workers[0].process is not first
     *_, after = answers(client, "stick", {"interval": 4})
     assert after["counts"] == [12, 12]
 

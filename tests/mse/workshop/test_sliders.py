@@ -149,3 +149,16 @@ def test_a_plug_in_that_is_edited_during_a_workshop_is_not_mixed_with_the_old(tm
         (tmp_path / "rules.py").unlink()
         with pytest.raises(InputError, match=r"rules\.py has changed since the workshop started"):
             catalogue.packed(catalogue.table("moody"))
+
+
+def test_higher_m_leaves_the_goals_of_an_imported_model_alone(tmp_path):
+    path = write_study(
+        tmp_path, operating_models={"base": {"model": "models/small.toml", "set": {"reference_year": 2021}}}
+    )
+    with catalogue_of(path) as catalogue:
+        usual, changed = (
+            futures_of(catalogue, "moody", Truth(model="base", what_ifs=values), 2)[0].stocks[None]
+            for values in ({}, {"natural_mortality": 1.5})
+        )
+    np.testing.assert_allclose(changed.level("b0"), usual.level("b0"), rtol=1e-6)
+    assert (changed["ssb"][:, 2] < 0.9 * usual["ssb"][:, 2]).all()
