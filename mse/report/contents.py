@@ -8,11 +8,11 @@ import numpy as np
 
 from mse.arrays import Floats
 from mse.metrics.scoring import raw_scores
+from mse.read_back import all_outcomes, by_stock
 from mse.report import cards, summaries
 from mse.report.rules import procedure_for, rule_shape
 from mse.report.scoresheet import MOST_REPLICATES, Recorded, Scoresheet, first_outcomes, worst_year
 from mse.report.summaries import FANS, Summary, plain
-from mse.result import all_outcomes, by_stock
 
 #: The page holds about this many scores of single replicates, from which it finds the noise under other weights.
 MOST_SCORES = 800_000

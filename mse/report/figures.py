@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from mse.errors import InputError, unknown
 from mse.files.output import make_room_for
+from mse.read_back import by_stock
 from mse.report import scores, trajectories
 from mse.report.scoresheet import Scoresheet
 from mse.report.style import house_style, save_figure
-from mse.result import Result, by_stock
+from mse.result import Result
 
 FORMATS = ("png", "svg", "pdf")
 

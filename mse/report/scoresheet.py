@@ -13,9 +13,10 @@ from mse.errors import InputError
 from mse.metrics.kinds import KINDS, Metric
 from mse.metrics.outcomes import Outcomes
 from mse.metrics.scoring import difference_table, performance_table, raw_scores
+from mse.read_back import by_stock, by_year, outcomes_of, scores_of
 from mse.report import cards
 from mse.report.summaries import Summary, joined
-from mse.result import Result, _by_year, by_stock, outcomes_of, scores_of
+from mse.result import Result
 from mse.settings import describe
 
 #: Charts of replicates show at most this many, so that time and memory stay bounded. Scores always use all.
@@ -63,7 +64,7 @@ def first_outcomes(result: Result, model: str) -> Iterator[dict[str | None, Outc
 
     def series(part: Result, procedure: str) -> dict[str, Floats]:
         blocks = part._blocks(model, procedure)[:count]
-        read = [_by_year(part._table("trajectories", block), len(block.replicates))[1] for block in blocks]
+        read = [by_year(part._table("trajectories", block), len(block.replicates))[1] for block in blocks]
         return {name: np.concatenate([each[name] for each in read]) for name in read[0]}
 
     for procedure in result.procedures[1:]:

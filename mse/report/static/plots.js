@@ -13,6 +13,31 @@
   const largest = (values, least = -Infinity) => finite(values).reduce((a, b) => Math.max(a, b), least);
   const smallest = (values, most = Infinity) => finite(values).reduce((a, b) => Math.min(a, b), most);
 
+  /** The points that have a tooltip. */
+  const tips = (traces) =>
+    traces.flatMap(({ hoverinfo, y, r }, curveNumber) =>
+      [...(hoverinfo === "skip" ? [] : (y ?? r ?? []))].flatMap((value, pointNumber) =>
+        Number.isFinite(value) ? [{ curveNumber, pointNumber }] : [],
+      ),
+    );
+
+  /** Left and right step through a plot's tooltips, Home and End go to its ends, and Escape clears them. */
+  function offerTips(node, traces) {
+    const points = tips(traces);
+    let at = -1;
+    if (points.length) node.tabIndex = 0;
+    else node.removeAttribute("tabindex");
+    node.onblur = () => node.data && Plotly.Fx.unhover(node);
+    node.onkeydown = (event) => {
+      if (event.key === "Escape") return node.onblur();
+      const next = { ArrowRight: at + 1, ArrowLeft: Math.max(at, 0) - 1, Home: 0, End: -1 }[event.key];
+      if (next === undefined || event.altKey || event.ctrlKey || event.metaKey) return;
+      event.preventDefault();
+      at = (next + points.length) % points.length;
+      Plotly.Fx.hover(node, [{ ...points[at] }], traces[points[at].curveNumber].r ? "polar" : "xy");
+    };
+  }
+
   /** Draw traces. An axis may have a `label`, which is users' text. `layout.height` is in units of the type size. */
   function plot(node, traces, { xaxis = {}, yaxis = {}, height = 19, description, ...layout }) {
     const size = typeSize(node);
@@ -42,6 +67,7 @@
       ...layout,
     };
     Plotly.react(node, traces, whole, { displayModeBar: false });
+    offerTips(node, traces);
   }
 
   /** Put `children` in place of what a chart's element holds, and free its plots. */

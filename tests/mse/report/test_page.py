@@ -6,10 +6,10 @@ import pytest
 
 import mse
 from mse.metrics.noise import Noise
+from mse.read_back import scores_of
 from mse.report import assets, cards
 from mse.report.contents import page_contents
 from mse.report.scoresheet import Scoresheet
-from mse.result import scores_of
 from operating_models.mixed_fishery import MixedFishery
 from tests.browser import PHONE, Visit, downloaded
 from tests.mse.report.studies import HOSTILE, study
@@ -109,6 +109,19 @@ def test_users_names_stay_text(page):
     page.evaluate("Plotly.Fx.hover(document.querySelector('#trade_off .plot'), [{curveNumber: 3, pointNumber: 0}])")
     assert page.locator("#trade_off .hovertext").text_content().startswith(HOSTILE)
     assert saved(page, "box")["procedure"].iloc[-1] == f"'{HOSTILE}"
+
+
+def test_the_arrow_keys_step_through_a_charts_tooltips(page):
+    for section, key, words in (
+        ("ssb", "End", "2028: median"),
+        ("radar", "ArrowRight", "careful"),
+        ("trade_off", "End", "=1+1"),
+    ):
+        plot = page.locator(f"#{section} .plot").first
+        plot.press(key)
+        plot.locator(".hovertext", has_text=words).wait_for()
+        plot.press("Escape")
+        plot.locator(".hovertext").wait_for(state="detached")
 
 
 def test_other_weights_give_what_a_run_with_them_gives(page, scripts, result):
