@@ -16,8 +16,11 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: $(VENV)/installed
-	$(BIN)/python benchmarks/closed_loop.py
+benchmark: $(VENV)/installed-dev
+	$(BIN)/python benchmarks/closed_loop.py --accuracy
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/memory.py
+	$(BIN)/python benchmarks/workshop.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
