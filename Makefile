@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/installed
 	$(BIN)/mse run rock-sole --out results/rock-sole --overwrite
 
+# Some tests start many processes, which is slow without bytecode.
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from mse.blocks import Block
 
 #: Long enough to make the cost of sending a batch small, and short enough that a kill loses little.
-BATCH_SECONDS = 0.25
+BATCH_SECONDS = 1.0
 
 #: These bound the memory of a batch, and of one batch from every core of a cluster.
 MOST_BLOCKS, MOST_BLOCKS_IN_ALL = 20, 2000

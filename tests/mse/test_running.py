@@ -60,7 +60,9 @@ def test_the_history_is_stored_once_and_numbers_at_age_only_on_request():
     assert len(run({"a": effort(0.1)}, replicates=3, at_age=True).at_age) == 3 * 26 * 10
 
 
-def test_no_more_than_a_block_of_trajectories_is_held_at_once():
+def test_no_more_than_a_batch_of_trajectories_is_held_at_once(monkeypatch):
+    monkeypatch.setattr("mse.running.backlog.MOST_BLOCKS", 1)
+
     def peak(replicates):
         gc.collect()
         tracemalloc.start()

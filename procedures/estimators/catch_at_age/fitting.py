@@ -112,7 +112,7 @@ def unfittable(assembly: Assembly) -> Values:
 
 
 def _has_run_off(assembly: Assembly, optimum: Optimum) -> Bools:
-    return (optimum.apical_f.max(axis=-1) < LEAST_PEAK_F) & (assembly.parameters[R0].prior is None)
+    return (optimum.apical_f.max(axis=-1, initial=0) < LEAST_PEAK_F) & (assembly.parameters[R0].prior is None)
 
 
 def _fit_from(assembly: Assembly, row: int, point: Start) -> Fit:

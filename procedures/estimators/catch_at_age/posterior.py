@@ -54,15 +54,17 @@ class CatchAtAgePosterior(CompiledPosterior):
         estimate, optimum = state_of_fit(self.assembly, found).estimate(), found.optimum
         ssb0, bmsy, fmsy, msy = (float(estimate.reference_points[name][0]) for name in ("b0", "bmsy", "fmsy", "msy"))
         ssb = np.append(optimum.ssb, estimate.ssb)
+        with np.errstate(divide="ignore", invalid="ignore"):  # BMSY is 0 at a steepness of 1
+            depletion, status = ssb / ssb0, ssb[-1] / bmsy
         quantities = {
-            **{"ssb0": ssb0, "final_ssb": ssb[-1], "depletion": ssb[-1] / ssb0, "msy": msy, "bmsy": bmsy, "fmsy": fmsy},
-            **{"final_ssb_over_bmsy": ssb[-1] / bmsy, "last_f": optimum.apical_f[-1]},
+            **{"ssb0": ssb0, "final_ssb": ssb[-1], "depletion": depletion[-1], "msy": msy, "bmsy": bmsy, "fmsy": fmsy},
+            **{"final_ssb_over_bmsy": status, "last_f": optimum.apical_f[-1]},
             **self.values(x),
         }
         for s, name in enumerate(self.assembly.series):
             if not np.isnan(self.problem.observed.log_index[s]).all():
                 quantities[f"catchability.{name}"] = np.exp(self.problem.predicted.log_catchability[s])
-        series = {"ssb": ssb, "depletion": ssb / ssb0, "f": optimum.apical_f, "recruits": optimum.recruits}
+        series = {"ssb": ssb, "depletion": depletion, "f": optimum.apical_f, "recruits": optimum.recruits}
         return Snapshot(quantities, series, draw_details(self.assembly, self.problem, self._estimates_f))
 
     def fits(self, x: Floats) -> list[Fitted]:
