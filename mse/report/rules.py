@@ -110,7 +110,7 @@ def rule_shape(procedure: Mapping[str, Any], outcomes: Outcomes, unit: str) -> S
     A rule that needs more than one number to advise, as a user's own may, is shown by what it did, as `dots`.
     """
     shape = _as_practised(outcomes, unit)
-    with suppress(LookupError, AttributeError, TypeError, ValueError), np.errstate(all="ignore"):
+    with suppress(Exception), np.errstate(all="ignore"):  # another package's rule may refuse these stand-ins in any way
         rule = _rebuilt(procedure["rule"])
         follows = hasattr(rule, "series") and (hasattr(rule, "multiplier") or getattr(rule, "index", None))
         curve = _on_series(rule, unit) if follows else _on_biomass(rule, outcomes, unit)

@@ -25,7 +25,7 @@
       el("div", {}, named(procedure)),
       el(
         "div",
-        { class: "track", role: "img", title: procedure.title, "aria-label": procedure.title },
+        { class: "track", role: "img", tabindex: 0, title: procedure.title, "aria-label": procedure.title },
         procedure.bars.map(bar),
       ),
     ];

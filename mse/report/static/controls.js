@@ -204,7 +204,6 @@
   Object.assign(MSE, {
     studyWeights,
     freshState,
-    setWeights,
     weightsInForce,
     metricsInForce,
     controls,

@@ -175,5 +175,5 @@
     );
   }
 
-  Object.assign(MSE, { GREY, bandTraces, fans, kobe, kobeTime });
+  Object.assign(MSE, { GREY, DASHES, bandTraces, fans, kobe, kobeTime });
 })();

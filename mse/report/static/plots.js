@@ -125,11 +125,13 @@
     };
   }
 
+  const withUnit = (label, unit) => (unit ? `${label} (${unit})` : label);
+
   /** An axis label for a metric. */
-  const metricLabel = ({ meaning, unit }) => (unit ? `${meaning} (${unit})` : meaning);
+  const metricLabel = ({ meaning, unit }) => withUnit(meaning, unit);
 
   const marksOf = (metric) => [metric.at_least, metric.at_most].filter((mark) => mark != null);
 
-  Object.assign(MSE, { INK, MUTED, typeSize, finite, largest, smallest, plot, fill, message, panels, single });
-  Object.assign(MSE, { across, yearAxis, metricLabel, marksOf });
+  Object.assign(MSE, { INK, typeSize, finite, largest, smallest, plot, fill, message, panels, single });
+  Object.assign(MSE, { across, yearAxis, withUnit, metricLabel, marksOf });
 })();

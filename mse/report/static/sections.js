@@ -1,8 +1,7 @@
 // The report's sections, by the ids in study.html. Each says what it offers to choose, what it is `of` (the weighted
 // "scores", one "model", "every" model or the "base"), and how it is drawn from the view that page.js works out.
 (() => {
-  const { el, message } = MSE;
-  const withUnit = (label, unit) => (unit ? `${label} (${unit})` : label);
+  const { el, message, withUnit } = MSE;
 
   /** Each shown procedure, with what `of(its position)` adds. */
   const each = (view, of) => view.card.procedures.map((procedure) => ({ ...procedure, ...of(procedure.position) }));

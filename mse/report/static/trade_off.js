@@ -128,5 +128,5 @@
     );
   }
 
-  Object.assign(MSE, { frontier, tradeOff });
+  MSE.tradeOff = tradeOff;
 })();

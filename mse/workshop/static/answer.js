@@ -1,6 +1,6 @@
 // The first view: does the candidate meet the objectives, and what becomes of the stock and the catch?
 (() => {
-  const { el, amount, passMark, exact, keyLine, keyPatch, faded, INK, GREY } = MSE;
+  const { el, amount, passMark, exact, keyLine, keyPatch, faded, withUnit, INK, GREY, DASHES } = MSE;
   const { byId, tell, said } = Workshop;
   const [MOST_TILES, FEWEST_TILES, YEARS_OF_HISTORY] = [6, 4, 30];
 
@@ -46,7 +46,6 @@
   }
 
   function fanChart(node, fan, before, colour, label) {
-    const dashes = ["8,4", "2,3", "10,3,2,3", "16,6"];
     const recent = (values) => values.slice(-YEARS_OF_HISTORY);
     const past = fan.past && { years: recent(fan.past.years), bands: fan.past.bands.map(recent) };
     const earlier = { x: fan.years, y: before, mode: "lines", line: { color: INK, width: 2 }, hoverinfo: "skip" };
@@ -55,7 +54,7 @@
       keyPatch("Half of futures", faded(colour, 0.45)),
       keyPatch("9 in 10", faded(colour, 0.2)),
       ...(before ? [keyLine("Before your changes", INK)] : []),
-      ...fan.lines.map((line, i) => keyLine(line.label, GREY, dashes[i])),
+      ...fan.lines.map((line, i) => keyLine(line.label, GREY, DASHES[i])),
     ];
     const highest = MSE.largest([fan.bands[4], past?.bands[4], before, fan.lines.map(({ value }) => value)], 0) || 1;
     const notch = 10 ** Math.floor(Math.log10(highest)) / 4; // the axis stays put through small changes
@@ -63,15 +62,13 @@
       description: `${label} by year`,
       xaxis: { ...MSE.yearAxis((past ?? fan).years[0], fan.years.at(-1)), label: "" },
       yaxis: { label, range: [0, notch * Math.ceil((1.03 * highest) / notch)] },
-      shapes: fan.lines.map(({ value }, i) => MSE.across("y", value, dashes[i], GREY)),
+      shapes: fan.lines.map(({ value }, i) => MSE.across("y", value, DASHES[i], GREY)),
     });
   }
 
   function fallbackLine({ failed, assessments, cause }) {
     return failed ? `the fit or the rule failed in ${exact(failed)} of ${exact(assessments)} assessments, and the fallback was used. Commonest cause: ${cause}` : "";
   }
-
-  const withUnit = (label, unit) => (unit ? `${label} (${unit})` : label);
 
   function showAnswer({ card, fans, before, fallbacks }, { finished, unit }) {
     const { metrics, cells, procedures } = card;
@@ -97,5 +94,5 @@
     return [`${found[status]} A check on fresh futures gives ${amount(fresh.value, metric)}, ${verdict}.${advice}`, ...warnings].join(" ");
   }
 
-  Object.assign(Workshop, { tile, fitted, withUnit, fallbackLine, showAnswer, tuningInWords });
+  Object.assign(Workshop, { tile, fitted, fallbackLine, showAnswer, tuningInWords });
 })();

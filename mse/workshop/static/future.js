@@ -1,7 +1,7 @@
 // One possible future, a year at a time: what the manager believed, beside what was true.
 (() => {
   const { amount, keyLine, keyPatch, faded, largest, INK, GREY } = MSE;
-  const { byId, tile, fitted, withUnit } = Workshop;
+  const { byId, tile, fitted } = Workshop;
   const BELIEF = "#D55E00";
   const TAC = "#0072B2";
 
@@ -65,7 +65,7 @@
     const layout = (label, heights, shapes = []) => ({
       description: `${label} up to ${years[now]}`,
       xaxis: { ...MSE.yearAxis(first, last), range: [first - 0.6, last + 0.6], label: "" },
-      yaxis: { label: withUnit(label, unit), range: [0, 1.08 * largest(heights, 0) || 1] },
+      yaxis: { label: MSE.withUnit(label, unit), range: [0, 1.08 * largest(heights, 0) || 1] },
       shapes: [thisYear, ...shapes],
     });
 

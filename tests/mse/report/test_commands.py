@@ -132,7 +132,7 @@ def test_a_notebook_shows_the_scorecards_as_text(result):
     assert "&lt;/script&gt;" in shown and "<img" not in shown and "<script" not in shown
 
 
-def test_a_rules_shape_is_its_own_advice():
+def test_a_rules_shape_is_its_own_advice(monkeypatch):
     index = {"index": "survey"}
     rules = {
         "stick": {"kind": "hockey_stick", "limit": 200, "trigger": 600, "target": 0.3},
@@ -149,6 +149,8 @@ def test_a_rules_shape_is_its_own_advice():
     for name, (x, y) in (asked | {"tier": (1e9, outcomes.reference_points["f40"][0])}).items():
         assert np.interp(x, shapes[name]["x"], shapes[name]["y"]) == pytest.approx(y), name
     assert [name for name, shape in shapes.items() if shape["dots"]] == ["own"]
+    monkeypatch.setattr("procedures.HockeyStick.advise", lambda *_: 1 / 0)  # which must not cost a run its report
+    assert rule_shape(describe(built.procedures["stick"]), outcomes, "t")["dots"]
 
 
 @pytest.mark.parametrize(

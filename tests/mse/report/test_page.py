@@ -50,7 +50,8 @@ def visit(chromium, result):
 
 @pytest.fixture
 def page(visit):
-    yield drawn(visit.page)
+    """Charts may still be drawing: a test that looks at them waits for them."""
+    yield visit.page
     visit.page.get_by_role("button", name="Reset").press("Enter")
     assert not visit.faults and visit.page.locator("#changed").is_hidden()
 
@@ -89,7 +90,7 @@ def test_the_numbers_are_those_of_the_stored_tables(page, result):
 
 
 def test_every_chart_is_drawn_and_saves_the_numbers_of_its_figure(page, result):
-    assert page.evaluate(FAULTS) == []
+    assert drawn(page).evaluate(FAULTS) == []
     sections = page.eval_on_selector_all("#charts section:has(button:not([hidden]))", "all => all.map((s) => s.id)")
     tables = {section: saved(page, section) for section in sections}
     assert len(tables) == 13 and all("careful" in set(table["procedure"]) for table in tables.values())
@@ -104,7 +105,7 @@ def test_every_chart_is_drawn_and_saves_the_numbers_of_its_figure(page, result):
 
 
 def test_users_names_stay_text(page):
-    assert page.title() == page.locator("h1").inner_text() == HOSTILE
+    assert drawn(page).title() == page.locator("h1").inner_text() == HOSTILE
     assert page.locator("#ssb h4").last.text_content() == HOSTILE and page.locator("img").count() == 0
     page.evaluate("Plotly.Fx.hover(document.querySelector('#trade_off .plot'), [{curveNumber: 3, pointNumber: 0}])")
     assert page.locator("#trade_off .hovertext").text_content().startswith(HOSTILE)
@@ -117,11 +118,14 @@ def test_the_arrow_keys_step_through_a_charts_tooltips(page):
         ("radar", "ArrowRight", "careful"),
         ("trade_off", "End", "=1+1"),
     ):
-        plot = page.locator(f"#{section} .plot").first
+        plot = drawn(page).locator(f"#{section} .plot").first
         plot.press(key)
         plot.locator(".hovertext", has_text=words).wait_for()
         plot.press("Escape")
         plot.locator(".hovertext").wait_for(state="detached")
+    track = page.locator("#box .track").first
+    track.focus()
+    assert track.evaluate("(node) => getComputedStyle(node, '::after').content").startswith('"Median')
 
 
 def test_other_weights_give_what_a_run_with_them_gives(page, scripts, result):
@@ -180,6 +184,24 @@ def test_rounding_never_carries_a_value_across_its_pass_mark(scripts):
     assert shown == ["94.996%", "95.0%", "99.99%", "100%", "12.3%"]
 
 
+def test_the_least_of_mixed_fisheries_has_no_empty_panels_on_a_phone(open_page, tmp_path):
+    """One procedure, replicate and year; no history and no pass mark; a metric with no value, and a rule that fails."""
+    stock = {"model": model(without=["history"]), "catchability": 1}
+    metrics = {"nothing": {"kind": lambda outcomes: np.nan, "stock": "a"}, "catch": {"kind": "mean", "stock": "b"}}
+    rules = {"a": {"rule": lambda data, estimate: -1, "initial_tac": 500}, "b": fixed_catch(20)}
+    parts = {
+        "operating_models": {"base": MixedFishery(stocks={"a": stock, "b": stock})},
+        "procedures": {"p": {"kind": "by_stock", "stocks": rules}},
+    }
+    mse.run(mse.Study(years=1, replicates=1, metrics=metrics, **parts), tmp_path, jobs=1)
+    page = drawn(open_page(tmp_path / "report.html", PHONE))
+    assert page.evaluate(FAULTS) == [] and "No pass marks are set" in headline(page)
+    assert page.locator("#scorecard td b").first.inner_text() == "no value" and "1 of 1" in page.inner_text("#failures")
+    page.locator("#catch").get_by_label("Stock").select_option(label="b")
+    rows = saved(page, "catch")
+    assert set(rows["stock"]) == {"b"} and set(rows["median"]) == set(saved(page, "rules")["y"]) == {20}
+
+
 def test_the_finding_follows_the_marks_and_the_filters(page, result):
     assert headline(page) == "2 of 3 procedures meet every objective: careful and steady."
     assert part(page, "misses").count(HOSTILE) == 1 and "needs at least 80%" in part(page, "misses")
@@ -214,21 +236,3 @@ def test_a_moved_mark_is_flagged_on_paper(page):
     assert page.locator("aside").is_hidden() and faults == []
     page.emulate_media(media="screen")
     page.evaluate("dispatchEvent(new Event('afterprint'))")
-
-
-def test_the_least_of_mixed_fisheries_has_no_empty_panels_on_a_phone(open_page, tmp_path):
-    """One procedure, replicate and year; no history and no pass mark; a metric with no value, and a rule that fails."""
-    stock = {"model": model(without=["history"]), "catchability": 1}
-    metrics = {"nothing": {"kind": lambda outcomes: np.nan, "stock": "a"}, "catch": {"kind": "mean", "stock": "b"}}
-    rules = {"a": {"rule": lambda data, estimate: -1, "initial_tac": 500}, "b": fixed_catch(20)}
-    parts = {
-        "operating_models": {"base": MixedFishery(stocks={"a": stock, "b": stock})},
-        "procedures": {"p": {"kind": "by_stock", "stocks": rules}},
-    }
-    mse.run(mse.Study(years=1, replicates=1, metrics=metrics, **parts), tmp_path, jobs=1)
-    page = drawn(open_page(tmp_path / "report.html", PHONE))
-    assert page.evaluate(FAULTS) == [] and "No pass marks are set" in headline(page)
-    assert page.locator("#scorecard td b").first.inner_text() == "no value" and "1 of 1" in page.inner_text("#failures")
-    page.locator("#catch").get_by_label("Stock").select_option(label="b")
-    rows = saved(page, "catch")
-    assert set(rows["stock"]) == {"b"} and set(rows["median"]) == set(saved(page, "rules")["y"]) == {20}

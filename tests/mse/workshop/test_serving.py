@@ -117,7 +117,8 @@ def test_a_newer_change_stops_the_older_run_and_answers_the_request_that_waits(c
     assert late.result().json() == {"superseded": True}
 
 
-def test_a_dead_worker_is_replaced_and_a_run_that_kills_two_is_given_up(client, workshop):
+def test_a_dead_worker_is_replaced_and_a_run_that_kills_two_is_given_up(client, workshop, monkeypatch):
+    monkeypatch.setattr(workshop.pool, "_warm_up", [])
     first = workshop.pool._workers[0].process
     *_, last = answers(client, "moody", {"rule.crash": 1})
     assert "stopped twice" in last["errors"][0]
