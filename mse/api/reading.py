@@ -1,6 +1,8 @@
 """The commands that only read files."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from mse.errors import InputError
 from mse.files.output import read_csv
 from mse.files.shapes import yearly
 from mse.files.tables import read_table
-from mse.files.text import split_options
+from mse.files.text import read_text, split_options
 from mse.files.toml import read_toml
 from mse.fitting.fit_file import FitSource
 from mse.fitting.result import FitResult
@@ -54,9 +56,18 @@ def _read(source: Study | OperatingModel | str | Path, changes: Changes, *roles:
     return read_study(path, changes or {}) if is_study else read_model(path, changes or {})
 
 
+def _is_table(path: Path) -> bool:
+    """By its name, unless it holds settings all the same, as when Notepad has saved study.toml.txt."""
+    if Path(split_options(path)[0]).suffix.lower() not in _TABLE_ENDINGS:
+        return False
+    with suppress(InputError):
+        return not re.search(r"^format *=", read_text(path)[:100_000], re.MULTILINE)
+    return True
+
+
 def _checked_file(path: Path, changes: Mapping[str, Any]) -> tuple[Any, list[str]] | None:
     """What a table, or a decision, priors or fit file holds, and its caveats. None for a model or a study."""
-    if Path(split_options(path)[0]).suffix.lower() in _TABLE_ENDINGS:
+    if _is_table(path):
         if changes:
             raise InputError(f"{path}: set: changes the settings of a file, and a table has none")
         table = yearly(read_table(path))

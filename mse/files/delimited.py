@@ -86,7 +86,8 @@ def _best(text: str, where: str, head: list[tuple[int, str]], declared: str | No
     first = next((line for _, line in head if any(mark in line for mark in "\t;,")), "")
     marks = [declared] if declared else sorted(",;\t", key=first.count, reverse=True)
     others = [] if declared else [mark for mark in (*marks[1:], "|") if any(mark in line for _, line in head)]
-    spaces = [] if declared else [aligned.PHRASES, aligned.WORDS]
+    spaced = not declared and any(re.search(r"[\s\"']", line) for _, line in head)  # or each line would be one cell
+    spaces = [aligned.PHRASES, aligned.WORDS] if spaced else []
     best, best_score = None, (False, 0.0, 0.0)
     tried: list[str | re.Pattern[str]] = [marks[0], *others, *spaces]
     for grid in (_grid(text, where, head, mark) for mark in tried):
@@ -98,6 +99,8 @@ def _best(text: str, where: str, head: list[tuple[int, str]], declared: str | No
             continue  # an empty cell between those would be lost
         if (score := (header.keyed, header.fit, header.share_of_values)) > best_score and score[:2] > (False, 0.5):
             best, best_score = grid, score
+        if best_score == (True, 1.0, 1.0):  # nothing can do better
+            break
     assert best is not None
     return best, best_score[0]
 

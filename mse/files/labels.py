@@ -4,7 +4,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from mse.files.numbers import EXACT, is_number
@@ -123,7 +122,6 @@ def read_bin(name: str) -> Bin | None:
     return Bin((found["sex"] or "")[:1], float(found["label"]), bool(found["plus"])) if found else None
 
 
-@lru_cache(maxsize=4096)  # the search for a header weighs the same cells many times
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number, a fishing year or a plus group, and not a word."""
     return is_number(cell.removesuffix("+")) or fishing_year(cell) is not None

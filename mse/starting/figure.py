@@ -1,5 +1,6 @@
 """A plot of the inputs: a panel for each series, and one for the biology."""
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -29,11 +30,8 @@ def _draw_series(axes: Axes, series: Series) -> None:
     axes.set_xlim(series.years[0] - 1, series.years[-1] + 1)
     axes.set_ylim(bottom=values.min(initial=0))
     axes.set_ylabel(series.unit)
-    axes.set_xlabel(
-        series.origin
-        + ("; 90% bars" if np.isfinite(series.log_sd if series.log_sd is not None else np.nan).any() else ""),
-        fontsize=8,
-    )
+    has_bars = series.log_sd is not None and np.isfinite(series.log_sd).any()
+    axes.set_xlabel(textwrap.fill(series.origin + "; 90% bars" * bool(has_bars), 32), fontsize=8)
     whole_years(axes)
     thousands(axes.yaxis)
 

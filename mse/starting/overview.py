@@ -1,5 +1,6 @@
 """What was understood of a model, a fit, a study or a table: its series, and an account of them in plain ASCII."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -22,6 +23,9 @@ from mse.study import Study
 
 #: A sparkline's marks, from zero to the series' largest value. Any console has them.
 _LEVELS, _WIDTH = "_.:-=+*#", 40
+
+#: The names of columns that can be negative.
+_SIGNED = re.compile(r"(?<![a-z])(log|ln|dev|resid|diff|minus|anom|coef|temp|sst|lat|lon)(?!book|gline|line)")
 
 _POINTS = ("ssb0", "bmsy", "msy", "fmsy", "f40", "f01", "fmax")
 
@@ -96,7 +100,7 @@ def _observed(data: Data, count: int, tables: dict[str, Table | None], units: di
         yield Series(name, years, values[0, :count], units.get(name, ""), origin, data.index_sd[name].ravel()[:count])
     for name, shares in data.compositions.items():
         sizes = np.where(np.isnan(shares[0, :count, 0]), np.nan, data.sample_sizes[name].ravel()[:count])
-        yield Series(name, years, sizes, "fish", _origin("sample size", tables.get(name)))
+        yield Series(name, years, sizes, "", _origin("sample size", tables.get(name)))
     for name, columns in data.records.items():
         for column, values in columns.items():
             cells = values[0, :count].reshape(count, -1)
@@ -203,7 +207,7 @@ def of_table(table: Table) -> Overview:
     years = np.arange(table.years().min(), table.years().max() + 1)
     if "catch" in table:
         FileColumn(file=table).in_every_year(["catch"], years, "catch")
-    least = {name: -np.inf if "dev" in name or "log" in name else 0 for name in numeric}
+    least = {name: -np.inf if _SIGNED.search(name) else 0 for name in numeric}
     series = [Series(n, years, by_year(table, n, years, least[n]), _unit(table, n), "as read") for n in numeric]
     return Overview([*before, f"Years: {years[0]}-{years[-1]}."], series)
 

@@ -1,5 +1,6 @@
 """An operating model for a stock of which only catches and indices are known: a generic fish, conditioned on them."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from mse import registry
 from mse.arrays import Ints
+from mse.errors import InputError
 from mse.files.output import write_csv
 from mse.starting.records import Index, Records
 from mse.starting.writing import plain_names, render
@@ -51,8 +53,12 @@ def _index_note(index: dict[str, Any]) -> str:
     return f"Assumed: '{index['name']}' is an index of the biomass that the fleet selects{error}, and {future}."
 
 
-def write_priors(records: Records, name: str, folder: Path, process_cv: float = 0.0) -> None:
-    """Write priors.toml, and the tables that it reads."""
+def _shows_no_trend(records: Records) -> bool:
+    return all(np.isfinite(index.values).sum() < 3 for index in records.indices.values())
+
+
+def write_priors(records: Records, name: str, folder: Path, process_cv: float, depleted: bool) -> None:
+    """Write priors.toml, and the tables that it reads. `depleted` adds a prior on depletion."""
     years, unit = records.years, records.unit
     (folder / INPUTS).mkdir(exist_ok=True)
     header = f"catch ({unit})" if unit else "catch"
@@ -65,8 +71,12 @@ def write_priors(records: Records, name: str, folder: Path, process_cv: float = 
             f"Assumed: process error with a CV of {process_cv} was added to each index, since the model could not "
             "follow them more closely."
         )
-    needs_depletion = all(np.isfinite(index.values).sum() < 3 for index in records.indices.values())
-    if needs_depletion:
+    if _shows_no_trend(records) and not depleted:
+        notes.append(
+            "Assumed, and it drives the results: the range of R0. Catches alone cannot show the state of a stock, "
+            "and these could not have left it at 20% to 60% of unfished, as is otherwise assumed."
+        )
+    if depleted:
         notes.append(
             f"Assumed, and it drives the results: SSB in {years[-1]} is 20% to 60% of unfished. Catches alone "
             "cannot show the state of a stock."
@@ -75,7 +85,7 @@ def write_priors(records: Records, name: str, folder: Path, process_cv: float = 
         notes.append("Check: the first catches are large, so the stock may have been fished before they begin.")
     span = {"first": years[0], "last": years[-1], "largest": records.catch.max(), "max_trials": MAX_TRIALS}
     notes += [note for note in records.notes if not note.startswith("Units in")]
-    render(PRIORS, folder, name=name, unit=unit, indices=indices, notes=notes, needs_depletion=needs_depletion, **span)
+    render(PRIORS, folder, name=name, unit=unit, indices=indices, notes=notes, needs_depletion=depleted, **span)
 
 
 def condition(priors: Path, folder: Path) -> Any:
@@ -85,12 +95,14 @@ def condition(priors: Path, folder: Path) -> Any:
 
 def conditioned_on(records: Records, name: str, folder: Path) -> Any:
     """Write the priors and the conditioned model, and return the summary of the conditioning."""
-    for process_cv in PROCESS_CVS:
-        write_priors(records, name, folder, process_cv)
-        summary = condition(folder / PRIORS, folder)
-        if summary.effective_size >= ENOUGH or not records.indices:
-            break
-    return summary
+    attempts = [(0.0, True), (0.0, False)] if _shows_no_trend(records) else [(cv, False) for cv in PROCESS_CVS]
+    for attempt in attempts[:-1]:
+        write_priors(records, name, folder, *attempt)
+        with suppress(InputError):  # no draws remain; any other fault comes again
+            if (summary := condition(folder / PRIORS, folder)).effective_size >= ENOUGH:
+                return summary
+    write_priors(records, name, folder, *attempts[-1])
+    return condition(folder / PRIORS, folder)
 
 
 def stale_priors(folder: Path) -> list[str]:

@@ -1,20 +1,22 @@
 """How long a study will take, judged from a short trial of each procedure on the base model."""
 
 import time
-from typing import NoReturn
+from contextlib import suppress
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from joblib import cpu_count
 
+from mse.api.common import say
 from mse.blocks import BLOCK_SIZE, start_world
 from mse.compiled import announce_compilation
 from mse.errors import InputError
 from mse.loop import close_loop
 from mse.streams import Streams
-from mse.study import Study
+from mse.study import Study, read_procedure
 
-#: About the most that the trials take, in seconds, and the years that they project.
-BUDGET, YEARS = 3.0, 10
+#: Seconds after which no further procedure is tried, seconds that make one trial long, and the years of a trial.
+BUDGET, LONG, YEARS = 4.0, 1.5, 10
 
 #: Seconds of a run that do not depend on its size: starting, scoring and the report.
 OVERHEAD = 4.0
@@ -28,32 +30,43 @@ def _stop(message: str) -> NoReturn:
     raise _NotCompiled
 
 
-def _seconds(study: Study, procedure: str, replicates: int, years: int) -> float:
-    """The time of a block with that many replicates, scaled up from `years` to the whole projection."""
+class _Trial(NamedTuple):
+    took: float  # seconds
+    whole: float  # those scaled up to the study's own years
+
+
+def _trial(study: Study, procedure: str, replicates: int, years: int) -> _Trial:
     short, streams = study.model_copy(update={"years": years}), Streams(study.seed, np.arange(1, replicates + 1))
     began = time.perf_counter()
     world = start_world(short, next(iter(study.operating_models)), streams)
     started = time.perf_counter()
     close_loop(world, study.procedures[procedure], streams)
-    return started - began + (time.perf_counter() - started) * study.years / years
+    loop = time.perf_counter() - started
+    return _Trial(started - began + loop, started - began + loop * study.years / years)
 
 
-def _block_seconds(study: Study, procedure: str, budget: float) -> float:
-    """The time of a whole block, from the line through one replicate and as many as the budget allows."""
-    size, years, began = min(study.replicates, BLOCK_SIZE), min(study.years, YEARS), time.perf_counter()
-    _seconds(study, procedure, 1, 1)  # loads the kernels
-    if time.perf_counter() - began > BUDGET / 2:  # that, or a slow estimator
-        began = time.perf_counter()
-        first = _seconds(study, procedure, 1, 1)
-        if time.perf_counter() - began > BUDGET / 10:
-            return first * size / getattr(study.procedures[procedure], "interval", 1)
-    began = time.perf_counter()
-    one = _seconds(study, procedure, 1, years)
-    count = min(int(4 * budget / (time.perf_counter() - began + 1e-6)), size)
-    if count < 2:
-        return one * size
-    several = _seconds(study, procedure, count, years)
-    return several + max(several - one, 0) * (size - count) / (count - 1)
+def _block_seconds(study: Study, procedure: str) -> float:
+    """The time of a whole block. Much of it does not depend on the replicates, so it is run whole if that is quick."""
+    size, years = min(study.replicates, BLOCK_SIZE), min(study.years, YEARS)
+    # A first trial may only have been loading kernels.
+    if _trial(study, procedure, 1, 1).took > LONG and (first := _trial(study, procedure, 1, 1)).took > LONG / 2:
+        return first.whole * size / getattr(study.procedures[procedure], "interval", 1)
+    _trial(study, procedure, 1, min(years, 4))  # refits have kernels of their own
+    one = _trial(study, procedure, 1, years)
+    count = min(size, 8 if one.took < LONG / 3 else 2)
+    if count == 1 or one.took > LONG:
+        return one.whole * size
+    several = _trial(study, procedure, count, years)
+    took, whole = (b + max(b - a, 0) * (size - count) / (count - 1) for a, b in zip(one, several, strict=True))
+    return _trial(study, procedure, size, years).whole if took < LONG and size > count else whole
+
+
+def _warm_up(study: Study) -> None:
+    """Run the loop with no fit in it, so that only an estimator's own kernels can be left to compile."""
+    plain: Any = {"estimator": "shortcut", "rule": {"kind": "constant_f", "f": "fmsy"}}
+    if study.base.stock_names:
+        plain = {"kind": "by_stock", "stocks": dict.fromkeys(study.base.stock_names, plain)}
+    _trial(study.model_copy(update={"procedures": {"plain": read_procedure(plain)}}), "plain", 2, 2)
 
 
 def duration(seconds: float) -> str:
@@ -65,14 +78,16 @@ def duration(seconds: float) -> str:
 
 def run_time(study: Study) -> list[str]:
     """Sentences on the time of a run. Procedures that the budget does not reach count as the mean of the others."""
-    timed, waiting, began = [], [], time.perf_counter()
+    with announce_compilation(say), suppress(InputError):
+        _warm_up(study)
+    timed, waiting, began = list[float](), [], time.perf_counter()
     order = np.random.default_rng(0).permutation(len(study.procedures))  # a grid's slow ones may all come last
     for name in (list(study.procedures)[position] for position in order):
-        if timed and time.perf_counter() - began > 2 * BUDGET:
+        if timed and time.perf_counter() - began > BUDGET:
             break
         try:
             with announce_compilation(_stop):
-                timed.append(_block_seconds(study, name, BUDGET / min(len(study.procedures), 20) / 4))
+                timed.append(_block_seconds(study, name))
         except _NotCompiled:
             waiting.append(name)
         except InputError as error:

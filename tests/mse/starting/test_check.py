@@ -48,6 +48,8 @@ def test_a_study_shows_its_model_size_and_time_and_writes_only_the_plot_asked_fo
     assert "history 1976-2025" in output and re.search(r"trawl_ages +1976-2025 +50 .*simulated", output)
     assert f"fmsy {mse.refpoints('groundfish.toml')['fmsy']:.4f}" in output
     assert set(folder.rglob("*")) - before == {folder / "inputs.png"}
+    shutil.copy("exact_model.toml", "model.toml.txt")
+    assert "Reference points" in command(capsys, "check", "model.toml.txt")[1]
     assert command(capsys, "check", "t.csv", "--plot", "t.csv")[0] == 2
 
 

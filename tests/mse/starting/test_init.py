@@ -88,6 +88,19 @@ def test_catch_alone_rests_on_a_stated_depletion(tmp_path):
     assert "lower_catch" in run(study).procedures
 
 
+def test_catches_that_cannot_have_depleted_the_stock_still_give_a_study(tmp_path, monkeypatch):
+    monkeypatch.setattr(priors, "MAX_TRIALS", 3000)
+    study = mse.init(tmp_path, pd.DataFrame({"year": [2020], "catch": [5]}))
+    assert any("drives the results: the range of R0" in caveat for caveat in mse.check(study))
+
+
+def test_process_error_is_added_only_where_the_indices_cannot_be_followed(tmp_path, monkeypatch):
+    monkeypatch.setattr(priors, "MAX_TRIALS", 3000)
+    study = mse.init(tmp_path, TABLE.assign(**{"Trawl survey CV": 0.01}))
+    assert any("process error with a CV of" in caveat for caveat in mse.check(study))
+    assert (pd.read_csv(tmp_path / "inputs" / "trawl_survey.csv")["cv"] >= 0.2).all()
+
+
 def test_columns_are_picked_by_name():
     found = picked({"catch": CATCH, "north": 0.7 * CATCH, "south": 0.3 * CATCH, "cpue_kg": INDEX, "cpue_cv": 0.2})
     assert list(found.indices) == ["cpue"] and found.notes[0].endswith("north, south.")
