@@ -81,13 +81,16 @@ def _grid(text: str, where: str, head: Lines, delimiter: str | re.Pattern[str]) 
     return grid
 
 
+def _has_delimiter(line: str) -> bool:
+    return bool(re.search(r"[\t,;|]", re.sub(r"\([^()]*\)", "", line.strip())))
+
+
 def _best(text: str, where: str, head: list[tuple[int, str]], declared: str | None) -> tuple[Grid, bool]:
     """The grid whose header and rows agree best, and whether that header names years or ages."""
     first = next((line for _, line in head if any(mark in line for mark in "\t;,")), "")
     marks = [declared] if declared else sorted(",;\t", key=first.count, reverse=True)
     others = [] if declared else [mark for mark in (*marks[1:], "|") if any(mark in line for _, line in head)]
-    spaced = not declared and any(re.search(r"[\s\"']", line) for _, line in head)  # or each line would be one cell
-    spaces = [aligned.PHRASES, aligned.WORDS] if spaced else []
+    spaces = [] if declared or all(_has_delimiter(line) for _, line in head) else [aligned.PHRASES, aligned.WORDS]
     best, best_score = None, (False, 0.0, 0.0)
     tried: list[str | re.Pattern[str]] = [marks[0], *others, *spaces]
     for grid in (_grid(text, where, head, mark) for mark in tried):
@@ -95,12 +98,10 @@ def _best(text: str, where: str, head: list[tuple[int, str]], declared: str | No
         header = find_header(grid) if grid.head else None
         if header is None or max(len(row.cells) for row in (header.row, *header.below)) < 2:
             continue
-        if grid.delimiter == " " and re.search(r"[\t,;|]", re.sub(r"\([^()]*\)", "", header.row.text.strip())):
+        if grid.delimiter == " " and _has_delimiter(header.row.text):
             continue  # an empty cell between those would be lost
         if (score := (header.keyed, header.fit, header.share_of_values)) > best_score and score[:2] > (False, 0.5):
             best, best_score = grid, score
-        if best_score == (True, 1.0, 1.0):  # nothing can do better
-            break
     assert best is not None
     return best, best_score[0]
 

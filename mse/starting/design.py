@@ -46,8 +46,11 @@ def study_design(model: OperatingModel) -> dict[str, Any]:
     r = min(1.5 * np.average(biology.natural_mortality[0], weights=biology.maturity[0] + 1e-9), 1.0)
     gaps = np.diff(np.flatnonzero(data.indices[indices[0]][0, past:] > 0)) if indices else [1]
     in_biomass = [name for name in indices if getattr(data.designs[name], "unit", "") == "biomass"]
+    first = model.first_projection_year
     return {
-        "first": model.first_projection_year,
+        "first": first,
+        # A change in the year of the reference points would move them too, and so make the pass marks easier.
+        "change_year": first + (getattr(model, "basis_year", None) == first),
         "years": int(np.clip(5 * np.ceil(2 * points["generation_time"] / 5), 20, 50)),
         "catch": catch,
         "catch_meaning": meaning,

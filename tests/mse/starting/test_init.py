@@ -12,6 +12,7 @@ from mse.files.tables import read_table
 from mse.files.toml import merge, read_toml
 from mse.starting import priors, records
 from mse.starting.writing import plain_names
+from mse.study import read_study
 from tests.operating_models.ss3_report import Stock
 from tests.support import SMALL, command, shared
 
@@ -158,10 +159,12 @@ def test_a_model_is_brought_in_with_tables_from_elsewhere(tmp_path):
     (tmp_path / "models").mkdir()
     TABLE.to_csv(tmp_path / "data.csv", index=False)
     history = {"years": [2005, 2020], "catch": {"trawl": "../data.csv#gap=-99"}}
-    settings = merge(SMALL, {"recruitment.r0": 20_000}) | {"format": 1, "history": history}
+    settings = merge(SMALL, {"recruitment.r0": 20_000}) | {"format": 1, "history": history, "reference_year": 2021}
     (tmp_path / "models" / "mine.toml").write_text(tomli_w.dumps(settings), encoding="utf-8")
     study = mse.init(tmp_path / "study", tmp_path / "models" / "mine.toml")
     (tmp_path / "data.csv").unlink()
+    trials = read_study(study, {}).operating_models
+    assert trials["poor_recruitment"].model.reference_points()["bmsy"] == pytest.approx(mse.refpoints(study)["bmsy"])
     assert mse.check(study) and "# [procedures.catch_at_age]" in study.read_text(encoding="utf-8")
 
 
