@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mse.arrays import Floats, Ints
+from mse.importing import WARNING
 from operating_models.importers.fitted.arrays import peaking_at_one
 from operating_models.importers.fitted.assessment import Abundance, AgeSamples
 from operating_models.importers.fitted.draft import Draft, alike, rounded
@@ -63,6 +64,11 @@ class Observations:
             reported = np.nan if given.reported_catch is None else given.reported_catch
             catch = np.where(np.isnan(reported), self.arrays.catch(fleet), reported)
             self.settings[name]["data"] = self.draft.table(name, {"year": self.arrays.years, "catch": catch})
+            if not 0.5 < (ratio := catch.sum() / max(self.arrays.catch(fleet).sum(), 1e-100)) < 2 and catch.any():
+                self.draft.notes.append(
+                    f"{WARNING} The reported catch of '{fleet}', which procedures see, is {ratio:.3g} times what the "
+                    "source's N and F give. Are the numbers in the stock and in the catch in the same unit?"
+                )
 
     def _gear(self, name: str, index: Abundance) -> tuple[dict[str, Any], Floats]:
         """The settings that say what an index sees, and what each fish adds to it (year, sex, age)."""

@@ -13,7 +13,16 @@ from mse.errors import InputError
 from mse.files.tables import read_table
 from operating_models.importers.lowestoft import files
 from operating_models.importers.lowestoft.plain import read_plain
-from operating_models.importers.lowestoft.quantities import CODES, AtAge, Q, by_label, by_short_name, by_title, words_of
+from operating_models.importers.lowestoft.quantities import (
+    CODES,
+    ERRORS,
+    AtAge,
+    Q,
+    by_label,
+    by_short_name,
+    by_title,
+    words_of,
+)
 from operating_models.importers.sources import files_beside, listing, opening, the_only
 
 #: How sure each sign is. A name that is all "cn" beats one with "cn" in it, such as a single fleet's cn_A.
@@ -41,7 +50,15 @@ class FileSet:
 
 
 def _by_name(path: Path) -> tuple[Q | None, int]:
+    """Tables such as logN.csv and f_se.csv have the shape of the estimates, but are not them."""
     stem = path.stem if path.suffix.lower() in (*_TEXT, *_TABLES) else path.name
+    quantity, sureness = _by_stem(stem)
+    if quantity in (Q.N, Q.F) and ("log" in words_of(stem) or words_of(stem)[-1] in ERRORS):
+        return Q.OTHER, _ENDING
+    return quantity, sureness
+
+
+def _by_stem(stem: str) -> tuple[Q | None, int]:
     if whole := by_short_name("".join(words_of(stem))):
         return whole, _NAME
     if phrase := by_title(stem):

@@ -11,7 +11,8 @@ from mse.arrays import Floats, Ints
 from mse.errors import InputError
 from mse.files.at_age import year_by_age
 from mse.files.tables import Table
-from operating_models.importers.lowestoft.quantities import AtAge, Q, by_label
+from operating_models.importers.lowestoft.quantities import ERRORS, AtAge, Q, by_label, words_of
+from operating_models.importers.sources import listing
 
 #: Columns that say which quantity a row holds, and columns that hold the values of whichever that is.
 _WHICH = ("slot", "qname", "quantity", "variable", "name")
@@ -90,6 +91,11 @@ def _by_year(table: Table, own: Q | None) -> Iterator[tuple[Q, AtAge]]:
 
 def read_plain(table: Table, own: Q | None) -> list[tuple[Q, AtAge]]:
     """What a table holds. `own` is what its name says, which settles columns that are only ages or "value"."""
+    named = {column: words_of(f"{column} {table.units.get(column, '')}") for column in table.cells}
+    if dropped := [column for column, words in named.items() if {"log", "logn", "logf", *ERRORS} & set(words)]:
+        note = f"Left out: the logarithms or errors in {table.path.name}: {listing(dropped, 4)}."
+        kept = {column: cells for column, cells in table.cells.items() if column not in dropped}
+        table = replace(table, cells=kept, layout_notes=(*table.layout_notes, note))
     found = list((_by_age if "age" in table else _by_year)(table, own))
     if own and own not in _NOT_AT_AGE and not found:
         at_age = year_by_age(table)

@@ -65,6 +65,9 @@ CODES = {1: Q.TOTAL, 2: Q.CATCH, 3: Q.CATCH_WEIGHT, 4: Q.WEIGHT, 5: Q.M, 6: Q.MA
 CODES |= {9: Q.OTHER, 10: Q.OTHER, 11: Q.F, 13: Q.N, 21: Q.OTHER, 22: Q.DISCARDS, 23: Q.DISCARD_WEIGHT}
 CODES |= {24: Q.TOTAL, 25: Q.CATCH, 26: Q.CATCH_WEIGHT, 27: Q.F, 28: Q.N}
 
+#: Words that name the uncertainty of an estimate.
+ERRORS = ("se", "sd", "cv", "var", "low", "lower", "high", "upper", "res", "residuals")
+
 
 def words_of(label: str) -> list[str]:
     return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label[:300]).lower())

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import mse
 from mse.files.toml import read_toml
 from operating_models.importers import lowestoft
+from operating_models.importers.fitted import to_model
 from operating_models.importers.lowestoft.files import read_matrix, read_surveys
 from operating_models.importers.lowestoft.finding import find_set
 from operating_models.importers.lowestoft.model import to_assessment
@@ -117,6 +118,30 @@ def test_an_import_into_its_own_folder_never_replaces_an_input(tmp_path):
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
     with pytest.raises(mse.InputError, match="there is no file"):
         mse.import_assessment("lowestoft", "~nobody here/cod", tmp_path / "new")
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("logN.csv", "value"),
+        ("cod_n_se.csv", "value"),
+        ("a.csv", "N (log)"),
+        ("a.csv", "SD of stock numbers"),
+        ("n.csv", "logN"),
+    ],
+)
+def test_logarithms_and_errors_are_not_taken_for_n(tmp_path, name, column):
+    files = {name: long(**{column: np.log(it.N)}).to_csv(index=False), "f.csv": wide(it.F).to_csv()}
+    folder = it.write(tmp_path, DATA | files)
+    with pytest.raises(mse.InputError, match=r"also needs a table of N|n\.csv"):
+        lowestoft.read(folder / "f.csv")
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_n_in_another_unit_than_the_catch_is_a_warning(tmp_path, unit):
+    folder = it.write(tmp_path, DATA | {"vpa.csv": long(N=unit * it.N, F=it.F).to_csv(index=False)})
+    notes = " ".join(to_model(to_assessment(find_set(folder))).settings["notes"])
+    assert ("WARNING: The reported catch of 'fishery', which procedures see, is 0.001" in notes) == (unit == 1000)
 
 
 def test_a_year_with_a_negative_catch_is_named(tmp_path):
