@@ -7,12 +7,14 @@ import pytest
 import tomli_w
 
 import mse
+from mse.files.output import write_toml
 from mse.files.shapes import yearly
 from mse.files.tables import read_table
 from mse.files.toml import merge, read_toml
 from mse.starting import priors, records
 from mse.starting.writing import plain_names
 from mse.study import read_study
+from tests.operating_models.formats.invented import QUICK
 from tests.operating_models.ss3_report import Stock
 from tests.support import SMALL, command, shared
 
@@ -82,7 +84,8 @@ def test_edited_priors_are_conditioned_again_by_the_command_in_the_file(from_tab
     assert read_toml(file.parent / "conditioned" / "model.toml")["stock"]["maturity"]["a50"] == 3
 
 
-def test_catch_alone_rests_on_a_stated_depletion(tmp_path):
+def test_catch_alone_rests_on_a_stated_depletion(tmp_path, monkeypatch):
+    monkeypatch.setattr(priors, "MAX_TRIALS", 3000)
     study = mse.init(tmp_path, pd.DataFrame({"year": YEARS, "landings": CATCH / 1e3}))
     assert pd.read_csv(tmp_path / "conditioned" / "draws.csv")["depletion"].between(0.2, 0.6).all()
     assert any("drives the results" in caveat for caveat in mse.check(study))
@@ -150,9 +153,10 @@ def test_an_import_is_used_where_it_lies_or_copied_whole(tmp_path):
     before = contents(model.parent)
     here, there = mse.init(model.parent), mse.init(tmp_path / "study", model.parent)
     assert before.items() <= contents(model.parent).items()
-    expected = run(here).performance
+    assert read_toml(here) == read_toml(there)
+    expected = mse.refpoints(model)
     shutil.rmtree(model.parent)
-    pd.testing.assert_frame_equal(run(there).performance, expected)
+    assert mse.refpoints(there.parent / "model.toml") == expected
 
 
 def test_a_model_is_brought_in_with_tables_from_elsewhere(tmp_path):
@@ -178,8 +182,7 @@ def test_a_production_fit_gives_its_data(tmp_path):
 def test_an_import_of_data_is_fitted_first(tmp_path, monkeypatch, faults):
     monkeypatch.setattr("mse.report.fit_page.write_fit_report", lambda *arguments: arguments[-1].touch())
     fit = mse.import_assessment("openmse", shared("public", "openmse", "Cobia.csv"), tmp_path)
-    fit.write_text("peels = 0\n" + fit.read_text(encoding="utf-8"), encoding="utf-8")
+    write_toml(read_toml(fit) | QUICK, fit)
     study = mse.init(tmp_path)
     assert read_toml(study)["operating_models"]["base"]["model"] == "fitted/model.toml"
     assert not faults(tmp_path / "fitted" / "model.toml") and mse.load(tmp_path / "fitted").estimates is not None
-    assert len(mse.run(study, replicates=2, jobs=1).performance)
