@@ -55,8 +55,9 @@ class AgeStructuredWorld(Simulation):
     def present(self, positions: Ints, timing: float | None) -> Floats:
         """Numbers (replicate, year, area, sex, age) alive at `timing` or, for None, caught per unit of F at age."""
         mortality = self._yearly(positions, lambda year: year.stock.natural_mortality)
-        fishing = self.population.fishing[:, positions]
-        return self.population.numbers[:, positions] * share_present(mortality, fishing, timing, self.stock.pulse)
+        years = slice(positions[0], positions[0] + 1) if len(positions) == 1 else positions  # a view saves a copy
+        fishing = self.population.fishing[:, years]
+        return self.population.numbers[:, years] * share_present(mortality, fishing, timing, self.stock.pulse)
 
     def selected(self, gear: str, positions: Ints, timing: float | None) -> Floats:
         """Those of the fish `present` that a gear selects. From a fleet's catch: those it kept, where it fished."""

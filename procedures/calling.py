@@ -29,7 +29,8 @@ def first_failure(*failures: Values) -> Values:
     """For each replicate, the first cause that is not empty."""
     merged = np.asarray(failures[-1], dtype=object)
     for earlier in reversed(failures[:-1]):
-        merged = np.where(earlier != "", earlier, merged)
+        if any(np.ravel(earlier).tolist()) or np.ndim(earlier) > merged.ndim:
+            merged = np.where(earlier != "", earlier, merged)
     return merged
 
 

@@ -7,7 +7,7 @@ from mse.arrays import Floats, Values
 from mse.data import Data, last_values
 from mse.estimate import Estimate
 from procedures.rules.empirical import Base, Count, MultiplierRule, TargetRule
-from procedures.rules.series import ratio, recent_mean, require_index, weighted_mean
+from procedures.rules.series import ratio, recent_mean, require_index
 
 
 class _OnIndex(MultiplierRule):
@@ -29,10 +29,10 @@ class IndexSlope(_OnIndex):
 
     def multiplier(self, series: Floats, data: Data, estimate: Estimate) -> Values:
         values, positions = last_values(series, self.recent, above=0)
-        years = np.where(np.isnan(values), np.nan, np.append(data.years, 0)[positions])
-        centred = years - weighted_mean(years, 1.0)[..., None]
-        covariance, variance = weighted_mean(centred * np.log(values), 1.0), weighted_mean(np.square(centred), 1.0)
-        return 1 + self.gain * ratio(covariance, variance)
+        seen = ~np.isnan(values)
+        years, logs = np.append(data.years, 0)[positions] * seen, np.log(np.where(seen, values, 1.0))
+        centred = (years - ratio(years.sum(axis=-1), seen.sum(axis=-1))[..., None]) * seen
+        return 1 + self.gain * ratio((centred * logs).sum(axis=-1), np.square(centred).sum(axis=-1))
 
 
 class IndexRatio(_OnIndex):
