@@ -76,6 +76,7 @@ def open_page(chromium):
 
 def downloaded(page, button):
     """The text of the file that pressing a button saves."""
+    page.wait_for_timeout(125)  # Chromium silently drops any download beyond ten in a second
     with page.expect_download() as saving:
         button.press("Enter")
     return Path(saving.value.path()).read_text(encoding="utf-8-sig")
