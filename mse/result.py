@@ -18,7 +18,7 @@ from mse.blocks import Block
 from mse.errors import InputError
 from mse.metrics.kinds import Metric, read_metric
 from mse.metrics.scoring import performance_table
-from mse.read_back import block_outcomes, by_stock, doubts_about_truth, scores_of  # noqa: F401
+from mse.read_back import by_stock, scores_of
 from mse.settings import explain
 
 if TYPE_CHECKING:

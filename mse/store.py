@@ -133,10 +133,6 @@ def block_file(table: str, manifest: dict[str, Any], block: Block) -> str:
     return f"{table}/{series_name(manifest, block.model, block.procedure)}-r{block.first:08d}.parquet"
 
 
-def block_path(folder: Path, table: str, manifest: dict[str, Any], block: Block) -> Path:
-    return folder / block_file(table, manifest, block)
-
-
 def blocks_of(manifest: dict[str, Any], model: str, procedure: str | None) -> list[Block]:
     """The blocks in which a result holds one model under one procedure."""
     size, total = manifest["block_size"], manifest["replicates"]

@@ -8,7 +8,8 @@ from mse.arrays import Floats
 from mse.errors import InputError, unknown
 from mse.metrics.kinds import Lowest, Metric
 from mse.metrics.scoring import score_blocks
-from mse.result import Result, block_outcomes, by_stock
+from mse.read_back import block_outcomes, by_stock
+from mse.result import Result
 from mse.study import Study
 
 #: Another processor, or another release, may round differently, and a fit then stops at a slightly different point.

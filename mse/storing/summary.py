@@ -13,7 +13,8 @@ from mse.arrays import Floats
 from mse.blocks import Block, plan
 from mse.files.output import write_csv
 from mse.metrics.scoring import difference_table, performance_table, raw_scores
-from mse.result import Result, block_outcomes, doubts_about_truth, scores_of
+from mse.read_back import block_outcomes, doubts_about_truth, scores_of
+from mse.result import Result
 from mse.runner import run_batches
 from mse.running.local import dismiss_workers
 from mse.study import Study
