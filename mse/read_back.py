@@ -18,11 +18,14 @@ from mse.metrics.scoring import Scores, raw_scores, weighted_scores
 if TYPE_CHECKING:
     from mse.result import Result
 
+#: The columns that are scored. A table need not have them all.
+_SERIES = ["year", *VARIABLES, "ssb_estimate"]
+
 
 def by_year(table: pa.Table, replicates: int) -> tuple[Ints, dict[str, Floats]]:
     """A block's years, and its numeric series as (replicate, year)."""
     years = table["year"].to_numpy()[: len(table) // replicates]
-    names = [name for name in (*VARIABLES, "ssb_estimate") if name in table.column_names]
+    names = [name for name in _SERIES[1:] if name in table.column_names]
     return years, {name: table[name].to_numpy().reshape(replicates, len(years)) for name in names}
 
 
@@ -37,9 +40,9 @@ def _outcomes(result: "Result", block: Block) -> Outcomes:
     shared, count = replace(block, procedure=None), len(block.replicates)
     points = result._table("reference_points", shared).drop_columns(["operating_model", "replicate"])
     return Outcomes(
-        *by_year(result._table("trajectories", block), count),
+        *by_year(result._table("trajectories", block, _SERIES), count),
         {name: points[name].to_numpy() for name in points.column_names},
-        *by_year(result._table("history", shared), count),
+        *by_year(result._table("history", shared, _SERIES), count),
     )
 
 

@@ -1,7 +1,9 @@
 """Running a study's blocks, in this process and in workers beside it."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -23,6 +25,19 @@ def _cores() -> int:
     return cpu_count()
 
 
+@contextmanager
+def _spared_collection() -> Iterator[None]:
+    """Keep the garbage collector off what exists already: a pass over Numba's objects is slow beside a short run."""
+    ours = not gc.get_freeze_count()
+    if ours:
+        gc.freeze()
+    try:
+        yield
+    finally:
+        if ours:
+            gc.unfreeze()
+
+
 def _one_by_one(work: Work, study: Study, batch: list[Block]) -> list[Any]:
     return [work(study, block) for block in batch]
 
@@ -42,7 +57,7 @@ def run_batches(
     `jobs` is the most processes to use, this one included; None or -1 is one for each core.
     """
     backlog = Backlog(blocks)
-    with one_thread():
+    with one_thread(), _spared_collection():
         if jobs == 1:
             while batch := backlog.take():
                 started = time.perf_counter()

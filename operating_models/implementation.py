@@ -40,7 +40,7 @@ class QuotaAccount:
         sample = timeline.sample
         sd = log_sd(timeline.values(settings.cv, "implementation.cv", years))
         bias = timeline.values(settings.bias, "implementation.bias", years)
-        self._error = bias * streams.lognormal("implementation", years, sd)
+        self._error = np.asfortranarray(bias * streams.lognormal("implementation", years, sd))  # read a year at a time
         for key, event in settings.events.items():
             self._error *= event.multipliers(f"implementation.{key}", years, np.ones(len(years), bool), sample)
         self._carries = settings.carry_over != 0 or settings.payback != 0

@@ -50,6 +50,7 @@ class Simulation:
         self.landings, self.discards, self.shortfall, self._managed_f = np.zeros((4, *shape[:2]))
         self.tac = np.full_like(self.landings, np.nan)
         self.given_catch: Floats | None = None
+        self._unfished_years = 0
         self._allocations: dict[tuple[Conditions, bytes], Allocation] = {}
         self._run_history()
         self.mix, self.joint_selectivity = fleet_mix(self.fleet_f[:, : self.past], self.selectivity)
@@ -186,19 +187,23 @@ class Simulation:
         return np.minimum(f, self.stock.max_f)  # for rounding
 
     @cached_property
-    def never_fished(self) -> Population:
-        """The same stock, with the same deviations and changes, and no fishing of any kind."""
+    def _unfished(self) -> Population:
         population = self._first_population(self.population.multipliers)
-        if self.simple:
-            population = population._replace(fishing=population.fishing[:0], exposed=population.exposed[:0])
-            fish(self.stock, population, 0, self.selectivity, np.zeros_like(self.fleet_f))
-            return population
-        idle, rows = np.zeros(self.selectivity.shape[:3]), np.arange(len(self.sample))
-        quota = np.full(idle.shape, NO_QUOTA, dtype=np.int64)
-        plan = Plan(self.selectivity, self.selectivity, idle, quota, np.zeros((len(rows), 1)))
-        for position in range(len(self.years)):
-            self._step(population, position, plan, rows)
-        return population
+        unkept = population.fishing[:0]
+        return population._replace(fishing=unkept, exposed=unkept) if self.simple else population
+
+    def never_fished(self, years: int) -> Population:
+        """The same stock, with the same deviations and changes and no fishing of any kind, run for so many years."""
+        first, self._unfished_years = self._unfished_years, max(self._unfished_years, years)
+        if not self.simple:
+            idle, rows = np.zeros(self.selectivity.shape[:3]), np.arange(len(self.sample))
+            quota = np.full(idle.shape, NO_QUOTA, dtype=np.int64)
+            plan = Plan(self.selectivity, self.selectivity, idle, quota, np.zeros((len(rows), 1)))
+            for position in range(first, years):
+                self._step(self._unfished, position, plan, rows)
+        elif first < years:
+            fish(self.stock, self._unfished, first, self.selectivity, np.zeros_like(self.fleet_f[:, first:years]))
+        return self._unfished
 
     @cached_property
     def _account(self) -> QuotaAccount:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints
+from mse.arrays import Bools, Floats, Ints, Values
 from mse.data import Assumptions, CompositionDesign, Data, IndexDesign, Series
 from mse.estimate import StockState
 from mse.fish.life_history import Schedules
@@ -17,6 +17,7 @@ from mse.fish.stock import share_present, spawning_biomass, sum_cells
 from mse.protocols import Record
 from mse.sampler import Sampler
 from mse.streams import Streams
+from operating_models.abundance import abundance
 from operating_models.allocation import AllocatedState
 from operating_models.observations import Source
 from operating_models.simulation import Simulation
@@ -59,6 +60,12 @@ class AgeStructuredWorld(Simulation):
         fishing = self.population.fishing[:, years]
         return self.population.numbers[:, years] * share_present(mortality, fishing, timing, self.stock.pulse)
 
+    def abundance(self, gear: str, positions: Ints, timing: float, counted: Values) -> Floats:
+        """The sum (replicate, year) of the fish `selected` at `timing`, each times what it is `counted` as."""
+        mortality = self._yearly(positions, lambda year: year.stock.natural_mortality)
+        selectivity = self._yearly(positions, lambda year: year.gears[gear])
+        return abundance(self.population, positions, mortality, selectivity * counted, timing, self.stock.pulse)
+
     def selected(self, gear: str, positions: Ints, timing: float | None) -> Floats:
         """Those of the fish `present` that a gear selects. From a fleet's catch: those it kept, where it fished."""
         selected = self.present(positions, timing) * self._yearly(positions, lambda year: year.gears[gear])
@@ -68,6 +75,10 @@ class AgeStructuredWorld(Simulation):
         f, highest = self.area_f[:, positions, g], self.fleet_f[:, positions, g, None]
         where = np.divide(f, highest, out=np.ones_like(f), where=highest > 0)
         return selected * where[..., None, None] * self._yearly(positions, lambda year: year.retention[:, g])
+
+    def weight(self, positions: Ints) -> Floats:
+        """Of a fish in those years, broadcasting to (replicate, year, area, sex, age)."""
+        return self._yearly(positions, lambda year: year.stock.weight)
 
     def schedules(self, positions: Ints) -> Schedules:
         """Weight, length and the rest in those years, each (replicate, year, 1, sex, age) or broadcasting to it."""
@@ -132,7 +143,9 @@ class AgeStructuredWorld(Simulation):
             numbers=numbers,
             selectivity=self.joint_selectivity if allocation is None else allocation.selectivity,
             last_fishing=self.population.fishing[:, self.now - 1] if self.now else no_fishing,
-            dynamic_b0=lambda: spawning_biomass(stock, self.never_fished.numbers[:, so_far.stop], no_fishing),
+            dynamic_b0=lambda: spawning_biomass(
+                stock, self.never_fished(so_far.stop).numbers[:, so_far.stop], no_fishing
+            ),
             history={
                 "ssb": self.population.ssb[:, so_far].copy(),
                 "f": self.apical_f(so_far),
@@ -144,7 +157,7 @@ class AgeStructuredWorld(Simulation):
     def record(self, projection: bool) -> Record:
         years = slice(self.past, self.now) if projection else slice(0, self.past)
         numbers = self.population.numbers[:, years]
-        weight = self._yearly(np.arange(years.start, years.stop), lambda year: year.stock.weight)
+        weight = self.weight(np.arange(years.start, years.stop))
         series = {
             "ssb": self.population.ssb[:, years],
             "biomass": sum_cells(numbers * weight),
@@ -154,6 +167,6 @@ class AgeStructuredWorld(Simulation):
             "discards": self.discards[:, years],
             "f": self.apical_f(years),
             "shortfall": self.shortfall[:, years],
-            "dynamic_b0": self.never_fished.ssb[:, years],
+            "dynamic_b0": self.never_fished(years.stop).ssb[:, years],
         }
         return Record(self.years[years], series, numbers, self.model.stock.labels)

@@ -63,9 +63,10 @@ class ReportedCatch(Observation):
             values[:, : world.past] = np.where(simulated[: world.past], given, np.nan)
             simulated[: world.past] = False
 
+        factors = bias[:, None] * world.streams.lognormal(place, world.years, sd[:, None]) * reported
+
         def simulate(due: Ints) -> Floats:
-            error = world.streams.lognormal(place, world.years[due], sd[:, None])
-            return world.fleet_catch[:, due, fleet] * bias[:, None] * error * reported[:, due]
+            return world.fleet_catch[:, due, fleet] * factors[:, due]
 
         return Source(values, simulated, np.full(len(world.years), np.nan), self.lag, simulate)
 

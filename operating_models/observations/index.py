@@ -113,20 +113,20 @@ class Index(Observation):
         if own is None and self.fleet is not None:
             own, place = world.model.fleets[self.fleet].weight, f"fleets.{self.fleet}.weight"
         if own is None or not len(due):
-            return world.schedules(due).weight
+            return world.weight(due)
         ages, sexes = world.model.stock.labels, len(world.model.stock.recruit_share)
         return np.stack([by_sex(own, place, ages, world.conditions(p).sample, sexes) for p in due], axis=1)[:, :, None]
 
     def _signal(self, name: str, world: "AgeStructuredWorld") -> Callable[[Ints], Floats]:
         """The index (replicate, year) with no error and a catchability that starts from 1, at given positions."""
         place, gear = f"observations.{name}", self.design(name, world.model).gear
-        areas, creep = area_slice(self.area, world), world.change(f"{place}.catchability")
+        within, creep = np.zeros((len(world.areas) or 1, 1, 1)), world.change(f"{place}.catchability")
+        within[area_slice(self.area, world)] = 1.0
         exponent = world.sample(self.exponent, f"{place}.exponent")[:, None]
 
         def signal(due: Ints) -> Floats:
-            selected = world.selected(gear, due, self.timing)
-            amounts = selected * self._weight(name, world, due) if self.unit == "biomass" else selected
-            abundance = sum_cells(amounts[:, :, areas])
+            counted = self._weight(name, world, due) if self.unit == "biomass" else 1.0
+            abundance = world.abundance(gear, due, self.timing, counted if self.area is None else counted * within)
             if self.exponent != 1:  # not `**`, whose shortcuts for one exponent would depend on the block
                 abundance = np.exp(exponent * np.log(np.maximum(abundance, 1e-300)))
             return abundance * creep.take(due, axis=1)
@@ -172,7 +172,8 @@ class Index(Observation):
                 catchability = np.exp(level + usual**2 / 2)
             known[:, seen] = (ratios - np.log(catchability) + usual**2 / 2) / np.maximum(usual, 1e-100)
         if self.autocorrelation == 0 and self.errors == "stated":
-            return catchability, lambda due: world.streams.lognormal(place, world.years[due], sd[:, due])
+            errors = world.streams.lognormal(place, world.years, sd)
+            return catchability, lambda due: errors.take(due, axis=1)
         scores = world.streams.log_multipliers(place, world.years, 1.0, correlation, known - 0.5) + 0.5
         return catchability, lambda due: np.exp(sd[:, due] * scores[:, due] - sd[:, due] ** 2 / 2)
 

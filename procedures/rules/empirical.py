@@ -71,9 +71,9 @@ class EmpiricalRule(Rule):
 
     def reopened(self, catch: Values, data: Data) -> Values:
         """`catch`, unless it would prolong a closure that has lasted `reopen_after` years."""
-        long_closed = (data.tac[..., -self.reopen_after :] == 0).sum(axis=-1) == self.reopen_after
-        if not long_closed.any():
+        if not np.any(catch == 0):
             return catch
+        long_closed = (data.tac[..., -self.reopen_after :] == 0).sum(axis=-1) == self.reopen_after
         return np.where(long_closed & (catch == 0), REOPENING_SHARE * np.nan_to_num(self.last_tac(data)), catch)
 
 
