@@ -17,13 +17,14 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from measuring import EXAMPLES, ONE_THREAD, describe_machine, print_table
+from measuring import EXAMPLES, describe_machine, print_table
 from platformdirs import user_cache_path
 
 from mse.arrays import Floats
 from mse.blocks import BLOCK_SIZE, Block, simulate
 from mse.data import Data
 from mse.estimate import Estimate
+from mse.running import ONE_THREAD
 from mse.study import read_study
 from procedures.estimators.catch_at_age import CatchAtAge
 

@@ -11,10 +11,11 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from measuring import EXAMPLES, FORTY_TEN, ONE_THREAD, ROOT, describe_machine, print_table, timed_run
+from measuring import EXAMPLES, FORTY_TEN, ROOT, describe_machine, print_table, timed_run
 
 import mse
 from mse.files.toml import read_toml
+from mse.running import ONE_THREAD
 from mse.study import Study, read_study
 
 COUNTED = """\

@@ -13,9 +13,6 @@ from mse.study import Study
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 
-#: For a process that must stay on one core.
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-
 FORTY_TEN = {"kind": "hockey_stick", "limit": "0.1 b0", "trigger": "0.4 b0", "target": "fmsy"}
 
 

@@ -13,6 +13,7 @@ from mse.cli import importing, preparing, reporting, starting, studies, workshop
 from mse.cli.options import Changes, Overwrite
 from mse.errors import InputError
 from mse.files.toml import parse_changes
+from mse.running import ONE_THREAD
 
 app = typer.Typer(
     help="Management strategy evaluation for fisheries. A bundled scenario's name works wherever a file does.",
@@ -120,8 +121,8 @@ def list_scenarios() -> None:
 
 def main() -> None:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
-    for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
-        os.environ.setdefault(f"{library}_THREADS", "1")  # the cores go to processes; this must precede NumPy
+    for name, count in ONE_THREAD.items():
+        os.environ.setdefault(name, count)  # the cores go to processes; this must precede NumPy
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a Windows console may lack the characters in a user's names

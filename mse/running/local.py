@@ -18,10 +18,9 @@ from pathlib import Path
 from typing import Any
 
 from mse.blocks import Block
-from mse.running import StoppedError
+from mse.running import ONE_THREAD, StoppedError
 from mse.running.backlog import BATCH_SECONDS, Backlog
 from mse.running.parcel import BatchWork, Parcel, do_batch
-from mse.running.threads import ONE_THREAD
 from mse.storing.identity import software
 from mse.study import Study
 

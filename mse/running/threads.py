@@ -6,11 +6,6 @@ from contextlib import contextmanager
 import pyarrow as pa
 from threadpoolctl import ThreadpoolController
 
-#: For a process that has yet to start, so that it makes no pools of threads at all.
-ONE_THREAD = dict.fromkeys(
-    (*(f"{pool}_NUM_THREADS" for pool in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")), "VECLIB_MAXIMUM_THREADS"), "1"
-)
-
 
 @contextmanager
 def one_thread() -> Iterator[None]:

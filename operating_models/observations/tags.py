@@ -67,7 +67,7 @@ class Tags(Observation):
 
         def simulate(due: Ints) -> Floats:
             catch, years = world.fleet_catch[:, due, world.fleets.index(self.fleet)], world.years[due]
-            biomass = sum_cells(world.selected(self.fleet, due, 0.0) * world.schedules(due).weight)
+            biomass = sum_cells(world.selected(self.fleet, due, 0.0) * world.weight(due))
             by_month = seen[:, due, None] * season * kept[:, None]
             mixing = bias[:, due] * world.streams.lognormal(f"{place}.mixing", years, sd)
             chances = np.minimum(mixing * catch / np.maximum(biomass, 1e-100), 1)[..., None] * by_month
