@@ -5,13 +5,13 @@ A reader takes the path of a file or a folder, and returns a `Bundle`, or a list
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from mse import registry, store
 from mse.errors import InputError, unknown
 from mse.files.output import Bundle
-from mse.files.text import locate
+from mse.files.text import as_folder, locate
 from mse.fitting.fit_file import FitSource
 from mse.study import read_model
 
@@ -36,13 +36,6 @@ def on_trial(bundle: Bundle, source: object) -> Iterator[Path]:
             raise InputError(f"{source}: does not make a valid {path.name}: {cause}") from None
 
 
-def _file_or_folder(source: str | Path) -> Path:
-    with suppress(OSError, RuntimeError):  # the second is for a home folder that is not known
-        if (path := Path(str(source).replace("\\", "/")).expanduser()).is_dir():
-            return path
-    return locate(source)
-
-
 def _refuse_to_lose(file: Path, bundle: Bundle, source: Path, overwrite: bool) -> None:
     """A table among the source's own files may be one of them, unless it came with an earlier import."""
     home = source if source.is_dir() else source.parent
@@ -62,7 +55,7 @@ def write_imported(folder: Path, format: str, source: str | Path, overwrite: boo
     """Write model.toml, fit.toml or both with their tables, once they are known to be valid, and return their paths."""
     if format not in registry.names("importers"):
         raise InputError(unknown("format", format, registry.names("importers")))
-    given = _file_or_folder(source)
+    given = as_folder(source) or locate(source)
     read = registry.find("importers", format)(given)
     bundles = {_name(bundle): bundle for bundle in ([read] if isinstance(read, Bundle) else read)}
     names = [each.casefold() for name, bundle in bundles.items() for each in (name, *bundle.tables)]

@@ -5,7 +5,7 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
@@ -64,6 +64,14 @@ def locate(name: str | Path) -> Path:
         raise InputError(f"'{name}' cannot be opened: {error.strerror}") from None
     except RuntimeError:
         raise InputError(f"there is no file '{name}': its home folder is not known") from None
+
+
+def as_folder(name: str | Path) -> Path | None:
+    """The existing folder that `name` refers to, or None."""
+    with suppress(OSError, RuntimeError):  # the second is for a home folder that is not known
+        if (path := Path(str(name).replace("\\", "/")).expanduser()).is_dir():
+            return path
+    return None
 
 
 def read_bytes(path: Path) -> bytes:

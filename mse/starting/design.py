@@ -7,7 +7,6 @@ import numpy as np
 from mse.arrays import Floats
 from mse.checks import fish_lightly
 from mse.data import AgeDesign, Data, IndexDesign
-from mse.errors import InputError
 from mse.protocols import OperatingModel
 from mse.streams import Streams
 
@@ -26,9 +25,12 @@ def _usable_indices(data: Data, biomass: Floats, past: int) -> list[str]:
 
 
 def study_design(model: OperatingModel) -> dict[str, Any]:
-    """What the template of a study needs to know. The estimator's priors come only from what a procedure may see."""
-    if model.stock_names:
-        raise InputError("the model has several stocks; start from the model of one")
+    """What the template of a study needs to know, from the model of one stock.
+
+    The study runs for two generations, within 20 to 50 years. Its trials change only the future, so they keep the
+    history. Procedures follow an index only if it has three past values and goes on. The estimator's priors come only
+    from what a procedure may see.
+    """
     points: dict[str, Any] = model.reference_points()
     world = model.start(Streams(1, np.array([1])), _AHEAD, model.assumptions())
     history = world.record(projection=False)

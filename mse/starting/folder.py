@@ -12,6 +12,7 @@ from mse.checks import check_study
 from mse.errors import InputError
 from mse.files.shapes import yearly
 from mse.files.tables import TableSource, read_table
+from mse.files.text import as_folder
 from mse.files.toml import read_toml
 from mse.fitting.analysis import analyse
 from mse.fitting.fit_file import FitSource
@@ -44,8 +45,7 @@ def _settings_file(source: TableSource) -> Path | None:
     """The model, priors or fit file that a source stands for; None if it is a table."""
     if not isinstance(source, str | Path):
         return None
-    path = Path(str(source).replace("\\", "/")).expanduser()
-    if not path.is_dir():
+    if (path := as_folder(source)) is None:
         path = registry.resolve(source, "model", "fit")
         return path.resolve() if path.suffix.lower() == ".toml" else None
     for file in (path / name for name in (MODEL, PRIORS, FIT)):

@@ -1,4 +1,4 @@
-"""Finding the files of a set by what they hold, and naming what is in them."""
+"""What all the readers share: finding the files of a set, reading their numbers, and naming what is in them."""
 
 import codecs
 import gzip
@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -47,6 +47,11 @@ def to_number(word: str) -> float | None:
     """None unless the word is a plain number of a size that can be squared."""
     value = float(word.lower().replace("d", "e")) if NUMBER.fullmatch(word) else None
     return value if value is not None and abs(value) < 1e150 else None
+
+
+def rounded(values: Any, digits: int = 9) -> Any:
+    """A number, or a list of them, without the digits that arithmetic left behind."""
+    return [rounded(value, digits) for value in values] if np.ndim(values) else float(f"{values:.{digits}g}")
 
 
 def files_beside(path: Path) -> list[Path]:

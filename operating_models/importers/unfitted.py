@@ -13,8 +13,7 @@ from mse.errors import InputError
 from mse.files.output import Bundle
 from mse.fitting.fit_file import FitSource
 from mse.importing import on_trial
-from operating_models.importers.fitted.draft import rounded
-from operating_models.importers.sources import listing
+from operating_models.importers.sources import listing, rounded
 
 #: Where a file does not say: the SD of log recruitment, and a prior with a mean steepness of 0.7.
 SIGMA = 0.6
@@ -73,7 +72,7 @@ def contents(
 
 
 @dataclass(eq=False)
-class Draft:
+class FitDraft:
     """Gathers the series of a fit. `catch` has each fleet's in each of `years`."""
 
     name: str

@@ -54,6 +54,14 @@ class Tags(Observation):
         super().check(name, model)
         require_fleet(self.fleet, model)
 
+    def _weight(self, world: "AgeStructuredWorld", due: Ints) -> Floats:
+        """Of a fish in the fleet's catch, so that the harvest rate has the same weights above and below."""
+        fleet, ages = world.model.fleets[self.fleet], world.model.stock.labels
+        if fleet.weight is None:
+            return world.weight(due)
+        heavier = [fleet.heavier(self.fleet, ages, year.schedules, year.sample) for year in map(world.conditions, due)]
+        return world.weight(due) * np.stack(heavier, axis=1)[:, :, None]
+
     def start(self, name: str, world: "AgeStructuredWorld") -> Source:
         place, season = f"observations.{name}", np.array(self.season) / sum(self.season)
 
@@ -67,7 +75,7 @@ class Tags(Observation):
 
         def simulate(due: Ints) -> Floats:
             catch, years = world.fleet_catch[:, due, world.fleets.index(self.fleet)], world.years[due]
-            biomass = sum_cells(world.selected(self.fleet, due, 0.0) * world.weight(due))
+            biomass = sum_cells(world.selected(self.fleet, due, 0.0) * self._weight(world, due))
             by_month = seen[:, due, None] * season * kept[:, None]
             mixing = bias[:, due] * world.streams.lognormal(f"{place}.mixing", years, sd)
             chances = np.minimum(mixing * catch / np.maximum(biomass, 1e-100), 1)[..., None] * by_month

@@ -34,6 +34,16 @@ def test_the_noise_is_that_of_a_count_and_of_mixing(cv):
     assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.05)
 
 
+def test_a_fleets_own_weights_do_not_move_the_chance_of_recovery():
+    tags = {"observations.tags": {"kind": "tags", "fleet": "trawl", "releases": 10**9}, "stock.weight": 1.0}
+    usual, heavier = (
+        support.world(support.model(tags | own), replicates=2).observe().records["tags"]
+        for own in ({}, {"fleets.trawl.weight": 1.5})
+    )
+    assert heavier["catch"] == pytest.approx(1.5 * usual["catch"])
+    assert heavier["recovered"] == pytest.approx(usual["recovered"], rel=0.005)
+
+
 def test_tags_keep_to_their_years_and_lag_in_any_block():
     truth = tagged(first_year=2014, every=2, lag=3)
     block = support.world(truth, replicates=3).observe()

@@ -9,16 +9,12 @@ import numpy as np
 from mse.arrays import Floats, Ints
 from mse.fish.age_table import SEXES
 from operating_models.importers.fitted.arrays import Arrays
+from operating_models.importers.sources import rounded
 
 #: Rows that differ by less than this share are alike: sources print about six digits.
 ALIKE = 3e-5
 #: Names that mean something else in a model, in the header of a table, or to Windows.
 _RESERVED = ("maturity", "year", "age", "sex", "length", "month", "con", "prn", "aux", "nul")
-
-
-def rounded(values: Any, digits: int = 9) -> Any:
-    """A number, or a list of them, without the digits that arithmetic left behind."""
-    return [rounded(value, digits) for value in values] if np.ndim(values) else float(f"{values:.{digits}g}")
 
 
 def alike(one: Floats, other: Floats) -> bool:
@@ -33,7 +29,7 @@ def _unused(stem: str, taken: set[str]) -> str:
     return name
 
 
-class Draft:
+class ModelDraft:
     """Collects the tables and notes, and gives out names that are safe as keys, columns and files."""
 
     def __init__(self, arrays: Arrays) -> None:

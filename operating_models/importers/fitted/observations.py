@@ -8,8 +8,8 @@ from mse.arrays import Floats, Ints
 from mse.importing import WARNING
 from operating_models.importers.fitted.arrays import peaking_at_one
 from operating_models.importers.fitted.assessment import Abundance, AgeSamples
-from operating_models.importers.fitted.draft import Draft, alike, rounded
-from operating_models.importers.sources import quoted
+from operating_models.importers.fitted.draft import ModelDraft, alike
+from operating_models.importers.sources import quoted, rounded
 from operating_models.observations import residuals
 from operating_models.observations.index import FEWEST_RESIDUALS, LEAST_SD
 
@@ -22,7 +22,7 @@ USUAL_SD = 0.3
 class Observations:
     """Builds `settings` and `changes`, the model's tables of those names."""
 
-    def __init__(self, draft: Draft, by_catch: bool) -> None:
+    def __init__(self, draft: ModelDraft, by_catch: bool) -> None:
         self.draft, self.arrays = draft, draft.arrays
         self.settings: dict[str, dict[str, Any]] = {}
         self.changes: dict[str, dict[str, Any]] = {}

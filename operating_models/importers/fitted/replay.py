@@ -16,9 +16,8 @@ from mse.settings import build_from
 from operating_models.age_structured import AgeStructured
 from operating_models.importers.fitted.arrays import Arrays
 from operating_models.importers.fitted.assessment import Assessment
-from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.fitted.translation import translate
-from operating_models.importers.sources import no_overflow
+from operating_models.importers.sources import no_overflow, rounded
 from operating_models.world import AgeStructuredWorld
 
 #: The relative differences above which the user is warned.

@@ -12,7 +12,8 @@ from mse.fish.recruitment import CURVES, relative_recruits
 from mse.importing import WARNING
 from operating_models.importers.fitted.arrays import Arrays
 from operating_models.importers.fitted.assessment import StockRecruit
-from operating_models.importers.fitted.draft import Draft, rounded
+from operating_models.importers.fitted.draft import ModelDraft
+from operating_models.importers.sources import rounded
 
 #: The range in which a steepness is fitted, and the fewest pairs of spawners and recruits to fit it to.
 STEEPNESS = (0.3, 0.99)
@@ -24,7 +25,7 @@ def _on_curve(curve: StockRecruit, ssb: Floats) -> Floats:
     return curve.r0 * np.array([relative_recruits(CURVES[curve.kind], curve.steepness, s / curve.ssb0)[0] for s in ssb])
 
 
-def _fitted(draft: Draft, ssb: Floats, recruits: Floats) -> StockRecruit:
+def _fitted(draft: ModelDraft, ssb: Floats, recruits: Floats) -> StockRecruit:
     """Beverton-Holt, by least squares on logarithms, and raised from the median of recruitment to its mean.
 
     Pairs that lie on a straight line would give an endless stock, so the curve must be half-way up by the highest SSB.
@@ -66,7 +67,7 @@ def _fitted(draft: Draft, ssb: Floats, recruits: Floats) -> StockRecruit:
     return StockRecruit(r0, h, ssb0=r0 * per_recruit)
 
 
-def _under_recent_biology(draft: Draft, curve: StockRecruit) -> StockRecruit:
+def _under_recent_biology(draft: ModelDraft, curve: StockRecruit) -> StockRecruit:
     """The same curve, in the R0 and steepness that it has with the projection's biology, as a model file needs."""
     arrays, h = draft.arrays, curve.steepness
     if not (curve.r0 > 0 and 0.2 < h <= (20 if curve.kind == "ricker" else 1)):
@@ -107,7 +108,7 @@ def _starts_unfished(arrays: Arrays) -> bool:
     return np.allclose(arrays.numbers[0, :, 1:], curve.r0 * arrays.unfished(0)[:, 1:], rtol=2e-4, atol=1e-9 * curve.r0)
 
 
-def recruitment(draft: Draft) -> tuple[dict[str, Any], str, bool]:
+def recruitment(draft: ModelDraft) -> tuple[dict[str, Any], str, bool]:
     """The [recruitment] table, the file of deviations, and whether the stock starts unfished."""
     arrays, given, unfished = draft.arrays, draft.arrays.given.recruitment, _starts_unfished(draft.arrays)
     parents = _parents(arrays, given.r0 * arrays.ssb_per_recruit(0) if given and unfished else None)

@@ -7,16 +7,16 @@ import numpy as np
 from mse.errors import InputError
 from mse.files.output import Bundle
 from operating_models.importers.fitted.arrays import Arrays, peaking_at_one
-from operating_models.importers.fitted.draft import Draft, alike, rounded
+from operating_models.importers.fitted.draft import ModelDraft, alike
 from operating_models.importers.fitted.observations import Observations
 from operating_models.importers.fitted.stock_recruit import recruitment
-from operating_models.importers.sources import quoted
+from operating_models.importers.sources import quoted, rounded
 
 #: The least M that a model file takes.
 LEAST_M = 1e-3
 
 
-def _stock(draft: Draft) -> dict[str, Any]:
+def _stock(draft: ModelDraft) -> dict[str, Any]:
     arrays, given = draft.arrays, draft.arrays.given
     spawning, per_fish = ("maturity", arrays.spawning) if arrays.has_maturity else ("fecundity", arrays.fecundity)
     if arrays.mortality.min() < LEAST_M:
@@ -41,7 +41,7 @@ def _stock(draft: Draft) -> dict[str, Any]:
     return stock | ({"male": {"share": rounded(arrays.sex_shares[1], 6)}} if arrays.sexes == 2 else {})
 
 
-def _fleets(draft: Draft) -> dict[str, dict[str, Any]]:
+def _fleets(draft: ModelDraft) -> dict[str, dict[str, Any]]:
     arrays, fleets = draft.arrays, {}
     if not draft.fleets:
         raise InputError(f"{arrays.given.source}: no fleet ever fished, so there is no selectivity to project with")
@@ -62,7 +62,7 @@ def _fleets(draft: Draft) -> dict[str, dict[str, Any]]:
     return fleets
 
 
-def _history(draft: Draft, by_catch: bool) -> dict[str, Any]:
+def _history(draft: ModelDraft, by_catch: bool) -> dict[str, Any]:
     arrays, driver = draft.arrays, "catch" if by_catch else "f"
     columns = {
         name: arrays.catch(label) if by_catch else arrays.f[label][: arrays.past].max(axis=(1, 2))
@@ -82,14 +82,14 @@ def _history(draft: Draft, by_catch: bool) -> dict[str, Any]:
     return history
 
 
-def _initial(draft: Draft) -> dict[str, str]:
+def _initial(draft: ModelDraft) -> dict[str, str]:
     columns = dict(zip(("numbers", "male_numbers"), draft.arrays.numbers[0], strict=False))
     return dict.fromkeys(columns, draft.table("initial_numbers", {"age": draft.arrays.ages, **columns}))
 
 
 def translate(arrays: Arrays, by_catch: bool) -> Bundle:
     """A model whose history is driven by each fleet's catch, or else by its F."""
-    draft, given = Draft(arrays), arrays.given
+    draft, given = ModelDraft(arrays), arrays.given
     stock, fleets = _stock(draft), _fleets(draft)
     curve, deviations, unfished = recruitment(draft)
     history, observed = _history(draft, by_catch), Observations(draft, by_catch)

@@ -9,10 +9,10 @@ from scipy.special import expit
 from mse.arrays import Floats, Ints
 from mse.errors import InputError
 from mse.files.output import Bundle
-from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.iscam.controls import Controls
 from operating_models.importers.iscam.inputs import IN_NUMBERS, NUMBERS, OF_SPAWNERS, ROE, Inputs, Samples
-from operating_models.importers.unfitted import Draft, sample_sizes
+from operating_models.importers.sources import rounded
+from operating_models.importers.unfitted import FitDraft, sample_sizes
 
 #: Without a control file: the log SD of an index of average weight, and M over von Bertalanffy's k (Jensen 1996).
 INDEX_SD, M_OVER_K, M_LOG_SD = 0.3, 1.5, 0.4
@@ -92,7 +92,7 @@ def mean_timing(name: str, timing: Floats, notes: list[str]) -> float:
     return round(float(timing.mean()), 6)
 
 
-def _add_indices(draft: Draft, inputs: Inputs, controls: Controls) -> None:
+def _add_indices(draft: FitDraft, inputs: Inputs, controls: Controls) -> None:
     """As in iSCAM, a value's log SD is one SD over its weight, where the weights of all the indices average 1."""
     weights = [weight for survey in inputs.surveys if survey.weight is not None for weight in survey.weight]
     if weights and controls.index_sd is None:
@@ -131,7 +131,7 @@ def _mortality(inputs: Inputs, controls: Controls, notes: list[str]) -> tuple[fl
 
 def to_fit(inputs: Inputs, controls: Controls) -> Bundle:
     sheet = inputs.sheet
-    draft = Draft(sheet.path.stem, sheet.path, inputs.years, _catch(inputs), notes=list(controls.notes))
+    draft = FitDraft(sheet.path.stem, sheet.path, inputs.years, _catch(inputs), notes=list(controls.notes))
     _add_indices(draft, inputs, controls)
     surveyed = {index["gear"]: name for name, index in reversed(draft.indices.items())}
     for number, block, years, counts in age_samples(inputs, draft.notes):

@@ -5,11 +5,11 @@ import numpy as np
 from mse.arrays import Floats
 from mse.errors import InputError
 from mse.files.output import Bundle
-from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.lowestoft.finding import FileSet
 from operating_models.importers.lowestoft.quantities import Q
 from operating_models.importers.lowestoft.stock import Stock, catch_parts, span_of
-from operating_models.importers.unfitted import SAMPLE_SIZE, Draft
+from operating_models.importers.sources import rounded
+from operating_models.importers.unfitted import SAMPLE_SIZE, FitDraft
 
 #: The log SD of a survey's index of one age, and of one of biomass.
 AGE_INDEX_SD, BIOMASS_INDEX_SD = 0.5, 0.3
@@ -18,7 +18,7 @@ AGE_INDEX_SD, BIOMASS_INDEX_SD = 0.5, 0.3
 _ONE_AGE = {"kind": "double_gaussian", "left_sd": 0.1, "right_sd": 0.1}
 
 
-def _add_surveys(draft: Draft, stock: Stock) -> None:
+def _add_surveys(draft: FitDraft, stock: Stock) -> None:
     """As in a VPA or SAM, each age of a survey is an index with a catchability of its own."""
     for survey, years, ages, timing, values in stock.surveys():
         if ages is None:
@@ -60,7 +60,7 @@ def to_fit(found: FileSet) -> Bundle:
             f"{found.held[counted].path}: the catch at age {stock.ages[column]} in {stock.years[row]} is missing or "
             "negative, and a fit needs every year's; write 0 if there was none, or add the totals as caton.dat"
         )
-    draft = Draft(stock.name, found.source, stock.years, {"fishery": catch}, notes=notes)
+    draft = FitDraft(stock.name, found.source, stock.years, {"fishery": catch}, notes=notes)
     bins = [*map(str, stock.ages[:-1]), f"{stock.ages[-1]}+"]
     draft.add_samples("fishery_ages", "fishery", stock.years, numbers, bins, np.full(len(numbers), SAMPLE_SIZE))
     _add_surveys(draft, stock)

@@ -9,7 +9,7 @@ from operating_models.importers.openmse import series
 from operating_models.importers.openmse.biology import Biology, fishery_selectivity, lacking, read_biology
 from operating_models.importers.openmse.rows import Rows, key
 from operating_models.importers.sources import files_beside, listing, opening, the_only, within_range
-from operating_models.importers.unfitted import Draft
+from operating_models.importers.unfitted import FitDraft
 
 #: Rows that only describe the file, or that mean nothing outside openMSE.
 _PASSED_OVER = ("Common Name", "Species", "Region", "nareas", "LHYear", "Last Historical Year", "sep")
@@ -27,7 +27,7 @@ def _in_folder(folder: Path) -> Path:
     return the_only(filled or tables, "openMSE Data file", folder)
 
 
-def _production(draft: Draft, rows: Rows) -> Bundle:
+def _production(draft: FitDraft, rows: Rows) -> Bundle:
     missing = listing(lacking(rows))
     if not draft.indices:
         raise InputError(f"{rows.path}: has no index, and lacks {missing}, so there is nothing that can be fitted")
@@ -38,7 +38,7 @@ def _production(draft: Draft, rows: Rows) -> Bundle:
     return draft.bundle({"kind": "surplus_production"})
 
 
-def _selectivity(draft: Draft, rows: Rows, biology: Biology) -> None:
+def _selectivity(draft: FitDraft, rows: Rows, biology: Biology) -> None:
     """The file's own curve, unless there are samples to estimate one from."""
     if not draft.compositions and (schedule := fishery_selectivity(rows, biology)) is not None:
         origin = "the lengths at first capture and at full selection"
@@ -65,7 +65,7 @@ def read(path: Path) -> Bundle:
     fished, catch = series.read_catch(rows, years, notes)
     name = rows.text("Name") or rows.text("Common Name") or rows.path.stem
     rows.used.update(map(key, _PASSED_OVER))
-    draft = Draft(name, rows.path, fished, {series.FLEET: catch}, rows.text("Units"), notes)
+    draft = FitDraft(name, rows.path, fished, {series.FLEET: catch}, rows.text("Units"), notes)
     biology = None if lacking(rows) else read_biology(rows, notes)
     series.add_indices(draft, rows, years, biology)
     if biology is not None:

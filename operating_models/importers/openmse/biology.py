@@ -9,8 +9,8 @@ from scipy.special import expit
 
 from mse.arrays import Floats, Ints
 from mse.streams import log_sd
-from operating_models.importers.fitted.draft import rounded
 from operating_models.importers.openmse.rows import Rows
+from operating_models.importers.sources import rounded
 
 #: M times the greatest age, and the log SD of that rule (Hamel and Cope 2022).
 LONGEVITY, LONGEVITY_LOG_SD = 5.4, 0.31

@@ -11,7 +11,7 @@ from mse.streams import log_sd
 from operating_models.importers.openmse.biology import Biology
 from operating_models.importers.openmse.rows import Rows
 from operating_models.importers.sources import listing
-from operating_models.importers.unfitted import Draft, sample_sizes
+from operating_models.importers.unfitted import FitDraft, sample_sizes
 
 #: openMSE's own default for an index without a CV.
 INDEX_CV = 0.2
@@ -76,7 +76,7 @@ def _code(rows: Rows, label: str, number: int, allowed: tuple[int, ...]) -> int:
     return int(codes[number - 1])
 
 
-def add_indices(draft: Draft, rows: Rows, years: Ints, biology: Biology | None) -> None:
+def add_indices(draft: FitDraft, rows: Rows, years: Ints, biology: Biology | None) -> None:
     """openMSE takes each at the start of the year."""
     numbered = {f"Index {name[6:]}": int(name[6:]) for name in rows.rows if re.fullmatch(r"index [1-9]\d{0,2}", name)}
     for label in (label for label in (*_INDICES, *numbered) if label in rows):
@@ -116,7 +116,7 @@ def _sampled(rows: Rows, kind: str, years: Ints) -> dict[int, str]:
     return dict(sorted(labels.items()))
 
 
-def add_ages(draft: Draft, rows: Rows, years: Ints, biology: Biology) -> None:
+def add_ages(draft: FitDraft, rows: Rows, years: Ints, biology: Biology) -> None:
     labels = _sampled(rows, "caa", years)
     if labels and "Maximum age" not in rows:
         raise InputError(f"{rows.path}: has rows of CAA, so needs a 'Maximum age' to tell their ages")
@@ -146,7 +146,7 @@ def _edges(rows: Rows) -> Floats | None:
     )
 
 
-def add_lengths(draft: Draft, rows: Rows, years: Ints) -> None:
+def add_lengths(draft: FitDraft, rows: Rows, years: Ints) -> None:
     labels = _sampled(rows, "cal", years)
     if not labels or (edges := _edges(rows)) is None:
         draft.notes += ["Left out: the rows of CAL, as there is neither CAL_bins nor CAL_mids."] * bool(labels)

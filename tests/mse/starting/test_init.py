@@ -147,6 +147,12 @@ def test_an_input_is_never_replaced(tmp_path):
         mse.init(tmp_path, tmp_path / "inputs" / "catch.csv", overwrite=True)
 
 
+@pytest.mark.parametrize("name", ["~$catch.xlsx", "~no_such_user/catch.csv"])
+def test_a_source_that_starts_with_a_tilde_is_looked_for_like_any_other(name, tmp_path):
+    with pytest.raises(mse.InputError, match="there is no file"):
+        mse.init(tmp_path, name)
+
+
 def test_an_import_is_used_where_it_lies_or_copied_whole(tmp_path):
     (tmp_path / "Report.sso").write_text(Stock().report(), encoding="utf-8")
     model = mse.import_assessment("ss3", tmp_path / "Report.sso", tmp_path / "import")
