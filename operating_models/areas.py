@@ -1,4 +1,11 @@
-"""The [areas] and [closures] tables of a model."""
+"""The [areas] and [closures] tables of a model.
+
+Fish move by the age that they had during the year:
+
+    N[year + 1, to, age + 1] = sum over from of N[year, from, age] * survival[from, age] * movement[from, to, age]
+
+Under effort control, the decided F applies to whatever the closures leave open.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any

@@ -1,4 +1,8 @@
-"""The [changes] tables of a model: how a setting moves through time."""
+"""The [changes] tables of a model: how a setting moves through time.
+
+A change may start in the history, and acts at all ages, on top of any table by year. Such a table is the way to give
+every age its own course. A random walk has median 1, so it is flat at central values.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Any, Self
 

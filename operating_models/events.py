@@ -1,4 +1,8 @@
-"""Things that happen in some years only: regimes, failed and strong year classes, overruns of the TAC."""
+"""Things that happen in some years only: regimes, failed and strong year classes, overruns of the TAC.
+
+None is rescaled: an event multiplies the mean by 1 + probability (factor - 1). Chance does not act on a year whose
+recruitment the file gives.
+"""
 
 from typing import Self
 

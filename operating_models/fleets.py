@@ -1,4 +1,15 @@
-"""The [fleets] tables of a model."""
+"""The [fleets] tables of a model.
+
+With selectivity s, and length at age normal with mean L and coefficient of variation cv:
+
+    kept   = retention * Phi((L - size_limit) / (cv * L))
+    landed = F * s * kept
+    killed = F * s * (kept + (1 - kept) * discard_mortality)
+
+Under effort control, fleets with allocations have the mix of F with which their landings follow those at FMSY. Where
+all fleets together would pass the cap on F they are cut alike, so an FMSY at its bound cannot quite be exerted
+alongside bycatch.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar

@@ -1,4 +1,8 @@
-"""The [initial] table of a model: numbers at age to start from, in place of an unfished stock."""
+"""The [initial] table of a model: numbers at age to start from, in place of an unfished stock.
+
+Under a stock-recruit curve, fish that were born before the first year but recruit after it come from the SSB of these
+numbers.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any

@@ -1,4 +1,14 @@
-"""Several stocks caught by one fleet, whose effort their quotas limit."""
+"""Several stocks caught by one fleet, whose effort their quotas limit.
+
+Each year, F(s) is the rate that would take the quota of stock s from its true numbers or, under effort control, the F
+advised. With catchability q(s):
+
+    E = min of F(s) / q(s) for "first", or max of F(s) / q(s) for "last"
+    the F on stock s = q(s) E, up to that stock's cap
+
+The effort scales all the fleets under a stock's TAC. A committed catch still counts as a quota, and quota that the
+effort leaves uncaught is a shortfall. Each stock has its own random numbers, keyed by its name.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import typer
 
+import mse
 from mse.cli import app
 from tests.operating_models.ss3_report import Stock
 from tests.support import EXAMPLES, ROOT, command
@@ -73,6 +74,24 @@ def test_the_tutorial_runs(folder, capsys):
         "python",
     }
     assert (folder / "results" / "python" / "ssb.png").stat().st_size > 0
+
+
+@pytest.mark.parametrize("name", ["observations.md", "fleets-and-areas.md"])
+def test_the_additions_to_a_model_are_valid(name, folder):
+    addition = block((ROOT / "docs" / name).read_text(encoding="utf-8"), "toml")
+    plain = EXAMPLES / "groundfish.toml"
+    (folder / "model.toml").write_text(f"{plain.read_text(encoding='utf-8')}\n{addition}", encoding="utf-8")
+    assert set(mse.check("model.toml")) > set(mse.check(plain))
+
+
+def test_the_mixed_fishery_runs(folder, capsys):
+    text = (ROOT / "docs" / "fleets-and-areas.md").read_text(encoding="utf-8").split("## Mixed fisheries")[1]
+    model, study = re.findall("```toml\n(.*?)```", text, re.DOTALL)
+    shutil.copy(EXAMPLES / "groundfish.toml", folder)
+    (folder / "mixed.toml").write_text(model, encoding="utf-8")
+    top = 'format = 1\nyears = 2\noperating_models.base.model = "mixed.toml"\n'
+    (folder / "study.toml").write_text(top + study, encoding="utf-8")
+    run_all(capsys, [["run", "study.toml"]])
 
 
 @pytest.mark.parametrize("name", ["rules.md", "changing-truth.md"])

@@ -1,4 +1,18 @@
-"""Numbers as people write them, and the evidence for what a point or a comma in them means."""
+"""Numbers as people write them, and the evidence for what a point or a comma in them means.
+
+1,234.5, 1.234,5, 1 234, 1'234 and 0,5 can each be only one number. 1,234 can be two, and the first of these that
+applies settles it. The same holds with the marks swapped.
+
+- The user has declared the decimal mark.
+- The column has the comma in a clear case: it is 1234 beside 2,345.5, and 1.234 beside 0,5.
+- The file's other numbers have decimal commas: it is 1.234.
+- They have decimal points: it is 1234 if the column has no plain 2345, and either the file has a clear case such as
+  2,345.5, or the column has several such values and the delimiter does not suggest a decimal. Otherwise it is refused.
+- There is no evidence: the mark is decimal if it goes with the delimiter, as a comma does with semicolons and a point
+  with any other. Otherwise it is refused, as it is among whole numbers such as 987 between semicolons.
+
+A workbook's or a DataFrame's numbers are never in doubt. Their text has no delimiter to go by.
+"""
 
 import math
 import re

@@ -1,4 +1,8 @@
-"""Turning a long table, or one with years across its columns, into one with a row for each year."""
+"""Turning a long table, or one with years across its columns, into one with a row for each year.
+
+A long table names its series in one of the `SERIES` columns, or its bins in age or length. Its values are in `value`,
+or in its only other column of numbers.
+"""
 
 import re
 from collections.abc import Sequence

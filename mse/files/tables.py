@@ -1,4 +1,19 @@
-"""Users' tables, from text, a workbook or a DataFrame. docs/tables.md lists the forms that are read."""
+"""Users' tables, from text, a workbook or a DataFrame.
+
+None of these changes what is read:
+
+- UTF-8, UTF-16, UTF-32 or Windows-1252. Another code page is guessed, which can garble a name but not a number.
+- Commas, semicolons, tabs, bars or spaces between cells, or the mark that a first line such as sep=; declares. In
+  aligned text, a blank cell is a gap only if the columns line up under the header.
+- Up to 59 rows of titles above the header, and a row of units under it.
+- Empty rows and columns, columns with no name, ruled lines, and lines that start with #.
+- Footnotes, and rows of totals or means, below the table. They are left out, and listed in the notes.
+- R's row names, with or without a cell in the header, or read back as X. Those that are years serve as `year`.
+- Years written 1996/97, 1996-97 or 1996/1997, and ages written 3, "age 3", X3, 12+, 12plus or X12.
+
+A file becomes a `grid` of text cells, in which `header` finds the names and `body` the rows. A column becomes `numbers`
+only when it is asked for, and `shapes` turns long tables into wide ones.
+"""
 
 import hashlib
 import math

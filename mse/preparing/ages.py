@@ -1,4 +1,9 @@
-"""Yearly age compositions from samples, weighted by stratum."""
+"""Yearly age compositions from samples, weighted by stratum.
+
+Numbers of fish are the best weight for a stratum: they are the `index` in swept_area_strata.csv of a survey in numbers.
+For a fishery, the strata may be quarters, weighted by their catch. `counts` follows Holt et al. (2016) in weighting
+frequencies and not proportions.
+"""
 
 from typing import Any
 

@@ -1,4 +1,19 @@
-"""Standardising catch per unit of effort."""
+"""Standardising catch per unit of effort.
+
+The index of each model, with year effects b:
+
+- lognormal: L = exp(b - mean b). These canonical effects give every year an error.
+- binomial: B, the canonical odds of a catch, under a logit link.
+- combined: L / (1 - P0 (1 - 1 / B)), scaled to a geometric mean of 1. With a base year, P0 is that year's share of
+  zeros, as in Holt et al. (2016).
+- sqrt: the square of the fitted value at each factor's first level, in order of number and then of letter.
+  `marginal_mean` averages the fitted value over the levels.
+
+`se` is on the scale of the model, by the delta method. `arithmetic` is the sum of catch over the sum of effort. R
+squared is the share of deviance explained, and an interaction can enter only after both of its terms. A term that is
+aliased with others does no harm, but one that cannot be told apart from the year is refused. In the binomial model, a
+level that always or never has a catch is set aside, which leaves the other estimates as they are.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial

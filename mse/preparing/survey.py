@@ -1,4 +1,12 @@
-"""A stratified swept-area index from tows."""
+"""A stratified swept-area index from tows.
+
+With d = catch / effort for each tow, and area A and n tows in each stratum:
+
+    index = sum A mean(d)        variance = sum A^2 var(d) / n        cv = sqrt(variance) / index
+
+For a stratum that a border cuts, A is the area on the side of interest. The analytic limits are lognormal. The
+bootstrap understates a stratum's variance by (n - 1) / n, and a note says where that matters.
+"""
 
 from collections.abc import Sequence
 

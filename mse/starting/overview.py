@@ -197,7 +197,10 @@ def of_decision(table: DecisionTable) -> Overview:
 
 
 def of_table(table: Table) -> Overview:
-    """Every column of numbers, by year if the table has a row for each."""
+    """Every column of numbers, by year if the table has a row for each. Of any other table, only the layout.
+
+    A repeated year, a year without its catch, and a negative value are refused, unless the column's name allows one.
+    """
     numeric = [name for name in table.cells if name != "year" and table.text(name).any()]
     numeric = [name for name in numeric if not holds_remarks(table, name)]
     before = [f"Rows: {len(table):,}. Columns: {', '.join(table.cells)}."]

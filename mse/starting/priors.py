@@ -36,7 +36,10 @@ def _cvs(index: Index, process_cv: float) -> np.ndarray:
 
 
 def _write_index(name: str, index: Index, years: Ints, process_cv: float, folder: Path) -> dict[str, Any]:
-    """Write an index's table, and return what the template needs of it."""
+    """Write an index's table, and return what the template needs of it.
+
+    It goes on at its recent spacing, unless it has missed more than two turns and more than three years.
+    """
     seen, cvs, file = np.isfinite(index.values), _cvs(index, process_cv), f"{INPUTS}/{name}.csv"
     stated, listed = bool(np.isfinite(index.log_sd).any()), years[seen]
     columns = {"year": listed, f"index ({index.unit})" if index.unit else "index": index.values[seen]}

@@ -2,6 +2,9 @@
 
 pydantic cannot describe a field that has a reader of its own. Such a field's type still says what it can become, and
 the reader holds its limits and its kinds, so both are consulted here.
+
+A schema knows keys, kinds, types and most ranges. It does not look inside a grid, a quoted dotted key or the settings
+of a user's own code.
 """
 
 import inspect

@@ -1,4 +1,8 @@
-"""How long a study will take, judged from a short trial of each procedure on the base model."""
+"""How long a study will take, judged from a short trial of each procedure on the base model.
+
+The trial calls any code of the user's own. It compiles no estimator: one that has never run on this computer is named
+as not timed.
+"""
 
 import time
 from contextlib import suppress

@@ -1,4 +1,8 @@
-"""What samples of ages and of lengths share."""
+"""What samples of ages and of lengths share.
+
+With overdispersion d, a sample of n fish is Dirichlet-multinomial with concentration (n - d) / (d - 1). A proportion
+with mean P then has the variance d P (1 - P) / n, so the sample is worth n / d fish.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,11 @@
-"""A swept-area survey whose tows follow the binomial-gamma model (Schnute and Haigh 2003)."""
+"""A swept-area survey whose tows follow the binomial-gamma model (Schnute and Haigh 2003).
+
+It follows Haigh and Starr (2006, DFO Can. Sci. Advis. Sec. Res. Doc. 2006/073, eq. 27-29). A stratum has n tows, each
+empty with chance p and otherwise gamma with CV v. With w its share of area * (1 - p) * mean_nonzero, the estimate has
+the mean of an index, and procedures are told its CV:
+
+    CV^2 = sum of w^2 (v^2 + p) / (n (1 - p))
+"""
 
 from collections.abc import Callable
 from functools import cached_property

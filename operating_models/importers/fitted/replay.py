@@ -1,4 +1,9 @@
-"""Running an imported model through its history, and comparing it with its source."""
+"""Running an imported model through its history, and comparing it with its source.
+
+The code that projects the model is given the first year's numbers (unless they are unfished), the recruitment
+deviations and each fleet's catch. Numbers at age, F and SSB then have to come out right. Where the history is driven by
+F instead, the catch has to.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

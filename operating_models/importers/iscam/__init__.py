@@ -1,4 +1,9 @@
-"""iSCAM and its groundfish and herring versions: a report as a model, and data as a fit."""
+"""iSCAM and its groundfish and herring versions: a report as a model, and data as a fit.
+
+The model keeps M, weights and selectivity by year, the stock-recruit curve and the spawning time, and takes its age
+samples from the data file. A report whose N, Z, SSB and catch do not follow from one another is refused. The fit takes
+steepness, M, the variances, the spawning time, fixed selectivities and priors on catchability from the control file.
+"""
 
 import re
 from collections.abc import Iterable

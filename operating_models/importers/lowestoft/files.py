@@ -1,4 +1,8 @@
-"""The files of the Lowestoft VPA suite: one for each quantity, the surveys, and an index."""
+"""The files of the Lowestoft VPA suite: one for each quantity, the surveys, and an index.
+
+Numbers are set apart by commas or spaces, a row may run over several lines, and text may follow its numbers. A survey
+is its catch over its effort, at the middle of its period. With the ages -1 and -1, it follows SSB.
+"""
 
 import math
 import re

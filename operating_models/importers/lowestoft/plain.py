@@ -1,4 +1,12 @@
-"""Plain tables of quantities by year and age, long or wide, with one quantity or several."""
+"""Plain tables of quantities by year and age, long or wide, with one quantity or several.
+
+- Wide, with several quantities: year, n_1, n_2, ..., f_1, f_2, ..., and perhaps ssb.
+- Long, with several: year, age, n, f, ...; or FLR's slot, age, year and data.
+- One quantity, which the file's name tells: years by ages, ages by years, or year, age and value.
+- The same in all years: age, m, weight, maturity.
+
+`quantities` lists the other names by which a file or a column is known.
+"""
 
 import re
 from collections.abc import Iterator

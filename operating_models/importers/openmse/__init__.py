@@ -1,4 +1,13 @@
-"""The Data files of openMSE and DLMtool, in the older layout and the newer."""
+"""The Data files of openMSE and DLMtool, in the older layout and the newer.
+
+- Ages run from 0 to the maximum age. Rows that are one value shorter start at age 1.
+- The abundance index, its spawning and vulnerable forms, and Index 1, Index 2, ... are indices. A Vuln Index becomes
+  the nearest Gaussian curve.
+- Rows of CAA and CAL are samples of the catch. Without any, the lengths at first capture and at full selection give the
+  selectivity.
+- Steepness gets a beta prior with its CV. It is fixed if it has none, or is too near 1 for that.
+- Other rows, such as effort, mean length and depletion, are listed as left out.
+"""
 
 import re
 from pathlib import Path
