@@ -1,11 +1,13 @@
 """Recomputing published results."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from mse import registry
+from mse.arrays import Values
 from mse.errors import InputError, unknown
 
 
@@ -33,6 +35,19 @@ Targets = Callable[[bool], Iterable[Target]]
 def relative(quantity: str, published: float, ours: float, share: float, in_report: bool = True) -> Target:
     """A target whose tolerance is a share of the published value."""
     return Target(quantity, published, ours, share * abs(published), in_report)
+
+
+def worst(quantity: str, published: pd.Series, ours: Values, tolerance: Values, in_report: bool = True) -> Target:
+    """The published cell that uses most of its tolerance. One for which we have no value is the worst.
+
+    Series are matched by their labels. `quantity` may hold {count}, the number of cells, and {cell}, that one's label.
+    """
+    cells = pd.DataFrame({"published": published, "ours": ours, "tolerance": tolerance}, published.index, dtype=float)
+    cells = cells.dropna(subset="published")
+    used = (cells["ours"] - cells["published"]).abs() / cells["tolerance"].clip(lower=1e-100)
+    at = used.fillna(math.inf).argmax()
+    value, our_value, allowed = cells.iloc[at]
+    return Target(quantity.format(count=len(cells), cell=cells.index[at]), value, our_value, allowed, in_report)
 
 
 def reproduction_table(scenario: str | None, quick: bool) -> pd.DataFrame:

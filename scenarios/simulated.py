@@ -11,7 +11,7 @@ from scipy.special import expit
 from mse import extras
 from mse.arrays import Floats
 from mse.errors import InputError
-from mse.reproduction import Target
+from mse.reproduction import Target, worst
 
 #: A simulated target's tolerance in standard errors, which follow from the design and not from the fit.
 ERRORS = 4
@@ -72,11 +72,10 @@ def fish(
 
 
 def recovered(quantity: str, truth: pd.Series, ours: ArrayLike, se: Floats | float) -> Target:
-    """The value that is farthest from its truth in standard errors. One that we lack is the worst."""
-    ours, tolerance = np.asarray(ours), np.broadcast_to(ERRORS * np.asarray(se), len(truth))
-    at = int(np.argmax(np.nan_to_num(np.abs(ours - truth.to_numpy()) / tolerance, nan=np.inf)))
-    where = f", worst of {len(truth)} ({truth.index[at]})" if len(truth) > 1 else ""
-    return Target(f"SIMULATED {quantity}{where}", truth.iloc[at], ours[at], tolerance[at], in_report=False)
+    """The value that is farthest from its truth in standard errors. `ours` and `se` are in the truth's order."""
+    where = ", worst of {count} ({cell})" if len(truth) > 1 else ""
+    tolerance = np.broadcast_to(ERRORS * np.asarray(se), len(truth))
+    return worst(f"SIMULATED {quantity}{where}", truth, np.asarray(ours), tolerance, in_report=False)
 
 
 def year_effects(quantity: str, truth: pd.Series, ours: pd.Series, se: Floats | float) -> Target:

@@ -7,12 +7,11 @@ from scenarios import targets_in
 
 FOLDER = Path(__file__).parent
 
-
 SCENARIOS = {
     "alaska-sablefish": Scenario(
         "Alaska sablefish: a Tier 3 stock with no stock-recruit curve, its decision table, and a study of SPR targets",
         {"study": FOLDER / "study.toml", "model": FOLDER / "model.toml", "decision": FOLDER / "decision.toml"},
-        targets_in(__name__, "reproduction:targets"),
+        targets_in(__name__, "targets:targets"),
     ),
     "alaska-sablefish-projections": Scenario(
         "Alaska sablefish: the seven standard projections and the two status tests",

@@ -7,7 +7,6 @@ from scenarios import targets_in
 
 FOLDER = Path(__file__).parent
 
-
 SCENARIOS = {
     "bc-sablefish": Scenario(
         "British Columbia sablefish in 2002: constant production, a decision table, and a study of tag-based rules",

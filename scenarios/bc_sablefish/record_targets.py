@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mse.preparing import standardise_cpue, swept_area
-from mse.reproduction import Target, relative
+from mse.reproduction import Target, relative, worst
 from scenarios import simulated
 from scenarios.bc_sablefish.targets import published_table
 
@@ -25,10 +25,8 @@ def _trap_survey() -> Iterator[Target]:
             sets, model="sqrt", catch="fish_per_trap", effort=1, factors=["depth_stratum", "locality"]
         )
         theirs = printed[printed["area"] == area].set_index("year")["effect"]
-        ours = fit.table.set_index("year")["effect"].reindex(theirs.index)
-        year = (ours - theirs).abs().fillna(math.inf).idxmax()
-        name = f"Trap survey from cell means, {area}: year coefficient, worst of {len(theirs)} ({year})"
-        yield Target(name, theirs[year], ours[year], tolerance)
+        name = f"Trap survey from cell means, {area}: year coefficient, worst of {{count}} ({{cell}})"
+        yield worst(name, theirs, fit.table.set_index("year")["effect"], tolerance)
     coast = fit.details["steps"].iloc[-1]
     yield Target("Trap survey from cell means, coast: R squared", 0.602, coast["r_squared"], 0.02)
     spread = math.sqrt(coast["deviance"] / (len(cells) - coast["parameters"]))

@@ -8,7 +8,7 @@ import pandas as pd
 from mse.arrays import Floats, dense
 from mse.fitting.analysis import analyse
 from mse.fitting.fit_file import FitSource
-from mse.reproduction import Target, relative
+from mse.reproduction import Target, relative, worst
 from mse.streams import Streams
 from procedures.estimators.constant_production.kernels import project
 from scenarios.bc_sablefish import FOLDER
@@ -36,9 +36,8 @@ def petersen(quick: bool) -> Iterator[Target]:
     ours, table = posterior.describe(posterior.mode().x).series, published_table("petersen")
     for year, published, biomass in zip(table["year"], table["biomass"], ours["biomass"], strict=True):
         yield relative(f"Petersen biomass {year} (t)", published, biomass, 0.001)
-    worst = int(np.argmax(np.abs(ours["harvest_rate"] - table["harvest_rate"].to_numpy())))
-    name = f"Petersen exploitation rate, worst of {len(table)} years ({table['year'][worst]})"
-    yield Target(name, table["harvest_rate"][worst], ours["harvest_rate"][worst], 0.001)
+    name = "Petersen exploitation rate, worst of {count} years ({cell})"
+    yield worst(name, table.set_index("year")["harvest_rate"], ours["harvest_rate"], 0.001)
 
 
 def _by_group(values: Floats, biomass_2003: Floats) -> dict[str, float]:
@@ -60,11 +59,8 @@ def decision_table(source: FitSource, multipliers: tuple[float, ...]) -> tuple[d
 
 
 def _worst(name: str, reference: pd.Series, ours: pd.Series, tolerance: float, in_report: bool = True) -> Target:
-    """The cell (production, catch) that is furthest from its reference value."""
-    reference = reference.dropna()
-    cell = reference.index[np.argmax(np.abs(ours[reference.index] - reference).to_numpy())]
-    where = f"worst of {len(reference)} cells ({cell[0]:g} x production, {cell[1]} t)"
-    return Target(f"{name}, {where}, {PROXY}", reference[cell], ours[cell], tolerance, in_report)
+    where = "worst of {count} cells ({cell[0]:g} x production, {cell[1]} t)"
+    return worst(f"{name}, {where}, {PROXY}", reference, ours, tolerance, in_report)
 
 
 def _deterministic() -> Iterator[Target]:
@@ -81,9 +77,8 @@ def _against_report(biomass: dict[str, float], ours: pd.DataFrame) -> Iterator[T
     table = published_table("decision_table").set_index(["indicator", "future_production", "catch"])
     for indicator, overall, by_group in (("increase", 0.13, 0.20), ("ratio", 0.09, 0.16)):
         for group in BIOMASS_2003:
-            cells = (frame.loc[indicator, group] for frame in (table, ours))
             name, tolerance = f"{INDICATORS[indicator]}, {group} draws", overall if group == "all" else by_group
-            yield _worst(name, next(cells), next(cells), tolerance)
+            yield _worst(name, table.loc[indicator, group], ours.loc[indicator, group], tolerance)
     for indicator, multiplier, value, published, tolerance in CROSSINGS:
         falling = ours["all"][indicator, multiplier]
         catch = np.interp(-value, -falling.to_numpy(), falling.index, left=np.nan, right=np.nan)

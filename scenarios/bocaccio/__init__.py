@@ -7,7 +7,6 @@ from scenarios import targets_in
 
 FOLDER = Path(__file__).parent
 
-
 SCENARIOS = {
     "bocaccio": Scenario(
         "British Columbia bocaccio: a Schaefer model fitted by SIR, and rebuilding by feedback or a fixed catch.",

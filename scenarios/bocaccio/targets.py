@@ -11,7 +11,7 @@ from mse.decision import decide, read_decision
 from mse.files.tables import read_table
 from mse.fitting.analysis import analyse
 from mse.fitting.fit_file import FitSource
-from mse.reproduction import Target, relative
+from mse.reproduction import Target, relative, worst
 from procedures.demography import DemographicPrior, generation_time
 from procedures.estimators.surplus_production import SurplusProduction
 from procedures.mortality import hoenig
@@ -42,8 +42,7 @@ FISH_WEIGHT = 0.0043
 
 
 def _worst(quantity: str, cells: list[str], published: Floats, ours: Floats, tolerance: float) -> Target:
-    at = int(np.argmax(np.abs(ours - published)))
-    return Target(f"{quantity}, worst of {len(cells)} ({cells[at]})", published[at], ours[at], tolerance)
+    return worst(f"{quantity}, worst of {{count}} ({{cell}})", pd.Series(published, cells), ours, tolerance)
 
 
 def _life_history() -> Iterator[Target]:

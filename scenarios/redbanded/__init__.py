@@ -7,7 +7,6 @@ from scenarios import targets_in
 
 FOLDER = Path(__file__).parent
 
-
 SCENARIOS = {
     "redbanded": Scenario(
         "Redbanded rockfish: data-limited rules, the worth of more survey tows, and a catch curve on simulated ages",

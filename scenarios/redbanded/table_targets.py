@@ -11,7 +11,7 @@ from scipy import stats
 from mse.arrays import Values
 from mse.preparing import fit_maturity, swept_area
 from mse.preparing.selection import add_terms
-from mse.reproduction import Target, relative
+from mse.reproduction import Target, relative, worst
 from scenarios import simulated
 from scenarios.redbanded import FOLDER
 
@@ -25,10 +25,7 @@ def _table(name: str) -> pd.DataFrame:
 
 
 def _worst(quantity: str, published: pd.Series, ours: pd.Series, tolerance: Values) -> Target:
-    """The printed cell that uses most of its tolerance. One that we have no value for is the worst."""
-    cells = pd.DataFrame({"published": published, "ours": ours, "tolerance": tolerance}).dropna(subset="published")
-    used = ((cells["ours"] - cells["published"]).abs() / cells["tolerance"]).fillna(math.inf)
-    return Target(f"{quantity}, worst of {len(cells)} cells", *cells.loc[used.idxmax()])
+    return worst(f"{quantity}, worst of {{count}} cells", published, ours, tolerance)
 
 
 def _mean_weight() -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.preparing import age_composition, fit_growth, fit_length_weight, fit_maturity, standardise_cpue
-from mse.reproduction import Target
+from mse.reproduction import Target, worst
 from scenarios import simulated
 from scenarios.rock_sole import FOLDER
 from scenarios.rock_sole.published import ZERO_SHARE, table
@@ -20,8 +20,7 @@ def _maturity() -> Iterator[Target]:
     printed = pd.read_csv(FOLDER / "published" / "maturity.csv", comment="#", index_col="age")
     ours = fit_maturity(printed, number="fish", curve="half_gaussian").table.set_index("parameter")["estimate"]
     curve = np.exp(-0.5 * (np.minimum(printed.index.to_series() - ours["peak"], 0) / ours["left_sd"]) ** 2)
-    age = (curve - printed["fitted"]).abs().idxmax()
-    yield Target(f"fitted maturity, worst of {len(curve)} ages ({age})", printed["fitted"][age], curve[age], 0.0001)
+    yield worst("fitted maturity, worst of {count} ages ({cell})", printed["fitted"], curve, 0.0001)
     yield Target("age at 50% maturity", 5.6, ours["a50"], 0.05)
 
 

@@ -13,7 +13,7 @@ import mse
 from mse.arrays import Floats
 from mse.fitting.fit_file import FitSource
 from mse.preparing.year_effects import combined_index
-from mse.reproduction import Target, relative
+from mse.reproduction import Target, relative, worst
 from procedures import CatchAtAge
 from procedures.estimators.catch_at_age.assembly import Assembly
 from procedures.estimators.catch_at_age.fitting import fit
@@ -126,14 +126,12 @@ def _data_preparation(area: str) -> Iterator[Target]:
         rows["total_catch"] * female.fillna(female.median()) * np.where(rows["year"] < 1996, 1 + discards, 1)
     ).to_numpy()
     printed = FitSource(_file("fit", area), None, {}).build().data().catch[0]
-    worst = np.abs(ours - printed).argmax()
-    yield Target(f"female catch, worst year ({rows['year'].iloc[worst]})", printed[worst], ours[worst], 3)
+    yield worst("female catch, worst year ({cell})", pd.Series(printed, rows["year"]), ours, 3)
 
     cpue = table("cpue_parts", area).set_index("year")
     combined = pd.Series(combined_index(cpue["lognormal"], cpue["binomial"], zeros))
     combined /= gmean(combined)
-    year = (combined - cpue["combined"]).abs().idxmax()
-    yield Target(f"combined CPUE, worst year ({year})", cpue["combined"][year], combined[year], 0.003)
+    yield worst("combined CPUE, worst year ({cell})", cpue["combined"], combined, 0.003)
 
 
 def targets(area: str, quick: bool) -> Iterator[Target]:

@@ -4,7 +4,7 @@ import pytest
 import mse
 from mse.study import read_model
 from scenarios.alaska_sablefish import FOLDER
-from scenarios.alaska_sablefish.reproduction import schedules, stock_in_2000
+from scenarios.alaska_sablefish.targets import schedules, stock_in_2000
 from tests.support import series, world
 
 

@@ -14,7 +14,7 @@ import mse
 from mse.arrays import Floats
 from mse.estimate import Decision, Estimate
 from mse.fish.stock import sum_cells
-from mse.reproduction import Target, relative
+from mse.reproduction import Target, relative, worst
 from mse.sampler import Sampler
 from mse.study import read_model
 from operating_models import AgeStructured
@@ -46,10 +46,7 @@ def schedules(shift: float) -> dict[str, Floats]:
 
 
 def _worst(quantity: str, printed: pd.Series, ours: pd.Series, share: float, note: str) -> Target:
-    """The cell that is farthest from its printed value, as a share of it. A cell that we lack is the worst."""
-    ours = ours.reindex(printed.index)
-    cell = ((ours - printed).abs() / printed.clip(lower=1e-100)).fillna(np.inf).idxmax()
-    return relative(f"{quantity}, worst cell: {cell}{note}", printed[cell], ours[cell], share)
+    return worst(f"{quantity}, worst cell: {{cell}}{note}", printed, ours, share * printed)
 
 
 def _rule(world: AgeStructuredWorld) -> Iterator[Target]:
