@@ -105,7 +105,6 @@ def test_a_received_folder_cannot_move_files_outside_itself(tmp_path):
 GATED = """
 import multiprocessing, os, time
 from pathlib import Path
-from unittest.mock import Mock
 import threadpoolctl, pyarrow
 
 def rule(data, estimate):
@@ -175,8 +174,11 @@ def test_a_short_run_starts_no_worker(monkeypatch):
 @pytest.mark.parametrize("how", ["kill", "ctrl_c"])
 def test_a_stopped_command_leaves_no_process_and_resumes(gated, tmp_path, monkeypatch, computed, how):
     monkeypatch.setenv("THEN", "reached")
-    start = "from mse.running import backlog; backlog.MOST_BLOCKS = 1; from mse.cli import main; main()"
-    start = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler); {start}"
+    start = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "from mse.running import backlog, local; backlog.MOST_BLOCKS, local.START_SECONDS = 1, 0.0;"
+        "from mse.cli import main; main()"
+    )
     line = [sys.executable, "-c", start, "run", gated, "--out", tmp_path / "out", "--jobs", "2"]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True, cwd=tmp_path) as process:
         try:

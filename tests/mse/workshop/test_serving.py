@@ -1,5 +1,6 @@
 """The app in this process, with a real worker. Nothing here listens on a port."""
 
+import asyncio
 import itertools
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +10,7 @@ import pytest
 
 pytest.importorskip("fastapi")
 
-from fastapi.testclient import TestClient
+import httpx
 
 import mse
 from mse.report.summaries import plain
@@ -25,6 +26,20 @@ HOME = "http://127.0.0.1:8750"
 SERIALS = itertools.count()
 
 
+def client_of(app, address):
+    """Each request gets a thread of its own, since Playwright may hold this one's event loop."""
+
+    async def ask(request):
+        response = await httpx.ASGITransport(app).handle_async_request(request)
+        return httpx.Response(response.status_code, headers=response.headers, content=await response.aread())
+
+    def answer(request):
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, ask(request)).result()
+
+    return httpx.Client(transport=httpx.MockTransport(answer), base_url=address, trust_env=False)
+
+
 @pytest.fixture(scope="module")
 def workshop(tmp_path_factory):
     with (
@@ -36,7 +51,7 @@ def workshop(tmp_path_factory):
 
 @pytest.fixture
 def client(workshop):
-    with TestClient(make_app(workshop, Access(8750)), base_url=HOME) as client:
+    with client_of(make_app(workshop, Access(8750)), HOME) as client:
         yield client
     for seat in ("one", "two"):
         workshop.leave(seat)
@@ -212,7 +227,7 @@ def test_only_the_page_is_served_and_only_to_this_computer(client):
 
 def test_the_room_needs_the_token_and_still_checks_host_and_origin(workshop):
     token = guards.new_token()
-    guest = TestClient(make_app(workshop, Access(8750, token, ("chair.local",))), base_url="http://192.0.2.7:8750")
+    guest = client_of(make_app(workshop, Access(8750, token, ("chair.local",))), "http://192.0.2.7:8750")
     for query in ("", "?token=", f"?token={token[:-1]}", "?token=%C3%A9"):
         assert guest.get(f"/{query}").status_code == guest.post(f"/api/outline{query}", json={}).status_code == 401
     assert not guest.cookies
