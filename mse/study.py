@@ -47,6 +47,14 @@ def read_model(path: Path, changes: Mapping[str, Any], passed_over: str = "") ->
         _reading.reset(token)
 
 
+def procedure_table(written: Any) -> dict[str, Any]:
+    """A procedure's table in full, though it, or that of any of its stocks, may be written as just the rule."""
+    table = dict(written) if isinstance(written, Mapping) else {"rule": written}
+    if isinstance(table.get("stocks"), Mapping):
+        table["stocks"] = {name: procedure_table(each) for name, each in table["stocks"].items()}
+    return table
+
+
 def read_procedure(value: Any) -> ManagementProcedure:
     """A procedure from a table of settings, or from just a rule."""
     if isinstance(value, ManagementProcedure):

@@ -1,13 +1,12 @@
 """The commands that work on assessments."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mse import decision, registry, store
-from mse.api.common import Changes, about, finished, fit_data, folder_for, say
+from mse.api.common import Changes, about, finished, fit_data, folder_for, say, staged_output, warn
 from mse.compiled import announce_compilation
 from mse.errors import InputError
 from mse.files.output import write_csv
@@ -54,9 +53,7 @@ def decide(
     with announce_compilation(say):
         table = decision.read_decision(registry.resolve(source, "decision"), set or {})
         manifest, contents = store.describe_run("decision", table), (store.MANIFEST, "decision.csv", "report.html")
-        if out is not None and not overwrite:
-            store.refuse_to_lose(folder_for(out), manifest, contents)
-        with nullcontext() if out is None else store.staged(folder_for(out), contents) as stage:
+        with staged_output(out, manifest, contents, overwrite) as stage:
             with about(source):
                 decided = decision.decide(table)
             if stage is not None:
@@ -66,8 +63,7 @@ def decide(
                 write_csv(decided.table, stage / "decision.csv")
                 write_decision_report(table, decided, stage / "report.html")
                 store.write_manifest(stage, manifest)
-    for warning in decided.warnings:
-        say(f"Warning: {warning}")
+    warn(decided.warnings)
     return decided.table
 
 
@@ -98,8 +94,7 @@ def condition(
         summary = registry.find("conditioning", kind)(
             path, folder_for(out), draws=draws, seed=seed, changes=set, overwrite=overwrite
         )
-    for warning in summary.warnings:
-        say(f"Warning: {warning}")
+    warn(summary.warnings)
     return summary
 
 

@@ -4,7 +4,7 @@ import shutil
 import sys
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from mse import plugins, registry, store
 from mse.checks import check_study
-from mse.errors import InputError
+from mse.errors import InputError, unknown
 from mse.files.tables import Table, TableSource, read_table
 from mse.files.toml import merge
 from mse.fitting.result import FitResult
@@ -28,6 +28,11 @@ Finished = TypeVar("Finished", Result, FitResult)
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")
 
 
 @contextmanager
@@ -45,6 +50,15 @@ def about(source: object) -> Iterator[None]:
 def check_jobs(jobs: int | None) -> None:
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"jobs: must be at least 1, or -1 for all cores, not {jobs}")
+
+
+def one_of(what: str, name: str | None, names: Sequence[str]) -> str:
+    """The model or procedure that was asked for. It need not be named if it is the only one."""
+    if name is None and len(names) > 1:
+        raise InputError(f"{what}: say which one: {', '.join(names)}")
+    if name is not None and name not in names:
+        raise InputError(unknown(what, name, names))
+    return name or names[0]
 
 
 def with_given(changes: Changes, **options: Any) -> dict[str, Any]:
@@ -82,11 +96,25 @@ def folder_for(out: str | Path | None) -> Path:
     return Path(tempfile.mkdtemp(prefix="mse-") if out is None else out).expanduser().resolve()
 
 
+@contextmanager
+def staged_output(
+    out: str | Path | None, manifest: dict[str, Any], contents: tuple[str, ...], overwrite: bool
+) -> Iterator[Path | None]:
+    """A folder to write in, whose `contents` replace those of `out` once all is written. None if there is no `out`."""
+    if out is None:
+        yield None
+        return
+    folder = folder_for(out)
+    if not overwrite:
+        store.refuse_to_lose(folder, manifest, contents)
+    with store.staged(folder, contents) as stage:
+        yield stage
+
+
 def finished(result: Finished, out: str | Path | None) -> Finished:
     if out is None:
         weakref.finalize(result, shutil.rmtree, result.folder, ignore_errors=True)
     for problem in result.manifest.get("problems", []):
         say(f"NOT CONVERGED ({result.manifest['fit']['name']}): {problem}")
-    for warning in result.manifest["warnings"]:
-        say(f"Warning: {warning}")
+    warn(result.manifest["warnings"])
     return result

@@ -1,7 +1,6 @@
 """The commands that take one procedure of a study further: tuning it, and applying it to real data."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +9,25 @@ from mse import grids, registry, store
 from mse.advising import advice
 from mse.advising.advice import Recommendation
 from mse.advising.real import identity
-from mse.api.common import Changes, about, built_study, check_jobs, fit_data, folder_for, say, with_given
+from mse.api.common import (
+    Changes,
+    about,
+    built_study,
+    check_jobs,
+    fit_data,
+    one_of,
+    say,
+    staged_output,
+    warn,
+    with_given,
+)
 from mse.checks import check_study
 from mse.compiled import announce_compilation
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.files.tables import TableSource
 from mse.files.toml import merge, read_toml
 from mse.settings import Settings
-from mse.study import Study
+from mse.study import Study, procedure_table
 from mse.tuning import result as tuning
 from mse.tuning.dials import Family
 from mse.tuning.result import Tuning
@@ -33,26 +43,8 @@ class _Request(Settings):
 
 def _only(study: Study, procedure: str | None) -> tuple[Study, str]:
     """The study with just that procedure, and its name."""
-    if procedure is None and len(study.procedures) > 1:
-        raise InputError(f"procedure: say which one: {', '.join(study.procedures)}")
-    name = next(iter(study.procedures)) if procedure is None else procedure
-    if name not in study.procedures:
-        raise InputError(unknown("procedure", name, study.procedures))
+    name = one_of("procedure", procedure, list(study.procedures))
     return study.model_copy(update={"procedures": {name: study.procedures[name]}}), name
-
-
-@contextmanager
-def _output(
-    out: str | Path | None, manifest: dict[str, Any], contents: tuple[str, ...], overwrite: bool
-) -> Iterator[Path | None]:
-    if out is None:
-        yield None
-        return
-    folder = folder_for(out)
-    if not overwrite:
-        store.refuse_to_lose(folder, manifest, contents)
-    with store.staged(folder, contents) as stage:
-        yield stage
 
 
 def _family(source: Study | str | Path, study: Study, name: str, changes: Mapping[str, Any]) -> Family:
@@ -61,7 +53,7 @@ def _family(source: Study | str | Path, study: Study, name: str, changes: Mappin
         return Family(study.procedures[name], None)
     path = registry.resolve(source, "study")
     written = grids.expand(merge(read_toml(path), changes)["procedures"], is_model=False)[name]
-    return Family(written if isinstance(written, Mapping) else {"rule": written}, path.parent)
+    return Family(procedure_table(written), path.parent)
 
 
 def tune(
@@ -99,14 +91,13 @@ def tune(
                 family = family.with_dial(path, span)
         options = {"vary": vary, "objective": objective, "catch": catch, "points": points}
         manifest = store.describe_run("tuning", _Request.model_construct(study=built, options=options))
-        with _output(out, manifest, tuning.CONTENTS, overwrite) as stage:
+        with staged_output(out, manifest, tuning.CONTENTS, overwrite) as stage:
             search = Search(built, family, objective, catch, jobs, say if progress else lambda _: None)
             with about(study):
                 found = tuning.conclude(search, *search.run(points), manifest)
             if stage is not None:
                 found.write(stage)
-    for warning in found.manifest["warnings"]:
-        say(f"Warning: {warning}")
+    warn(found.manifest["warnings"])
     return found
 
 
@@ -137,9 +128,8 @@ def advise(
     inputs = {"data": identity(path), "year": found.year, "last_tac": last_tac, "finding": found.manifest["finding"]}
     manifest = store.describe_run("advice", _Request.model_construct(study=built, options=inputs))
     found = replace(found, manifest=manifest | found.manifest)
-    with _output(out, manifest, advice.CONTENTS, overwrite) as stage:
+    with staged_output(out, manifest, advice.CONTENTS, overwrite) as stage:
         if stage is not None:
             found.write(stage)
-    for warning in found.manifest["warnings"]:
-        say(f"Warning: {warning}")
+    warn(found.manifest["warnings"])
     return found

@@ -20,6 +20,7 @@ from mse.files.toml import read_toml
 from mse.fitting.fit_file import FitSource
 from mse.fitting.result import FitResult
 from mse.protocols import OperatingModel
+from mse.replaying.detail import Replay
 from mse.result import Result
 from mse.starting.overview import of_table
 from mse.study import Study, read_model, read_study
@@ -29,14 +30,12 @@ _TABLE_ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".prn", ".gz", ".xlsx"
 
 
 def load(folder: str | Path) -> Any:
-    """Open what `run`, `fit`, `decide`, `tune` or `advise` wrote to a folder, as that function returned it."""
+    """Open what `run`, `replay`, `fit`, `decide`, `tune` or `advise` wrote to a folder, as it was returned."""
     path = Path(folder).expanduser().resolve()
     manifest = store.read_manifest(path)
     if (path / store.UNFINISHED_NOTE).exists():
         say("Warning: a later run into this folder has not finished; this is the result before it")
     if manifest.get("kind") == "replay":
-        from mse.replaying.detail import Replay
-
         return Replay.read(path, manifest)
     if manifest.get("kind") == "decision":
         return read_csv(path / "decision.csv")

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from mse import store
-from mse.api.common import Changes, folder_for, identified_study, say
+from mse.api.common import Changes, folder_for, identified_study, one_of, say, staged_output
 from mse.compiled import announce_compilation
-from mse.errors import InputError, unknown
+from mse.errors import InputError
 from mse.replaying.choosing import compare, extreme
 from mse.replaying.detail import CONTENTS, Replay
 from mse.replaying.recording import record
@@ -39,14 +39,6 @@ def _opened(result: Result | str | Path) -> Result:
     return Result(folder, manifest)
 
 
-def _named(what: str, name: str | None, names: list[str]) -> str:
-    if name is None and len(names) > 1:
-        raise InputError(f"{what}: say which one: {', '.join(names)}")
-    if name is not None and name not in names:
-        raise InputError(unknown(what, name, names))
-    return name or names[0]
-
-
 def replay(
     result: Result | str | Path,
     study: Study | str | Path,
@@ -64,10 +56,11 @@ def replay(
 
     Give the `replicate`, or a metric on which it scores `lowest` or `highest`; `highest="fit_failed"` finds the most
     fallbacks. With none of these, it is the one in which SSB comes lowest against B0. `model` is by default the base.
+    The metric may have been added to the study since the run, and the run's seed is remembered.
     """
     stored = _opened(result)
-    old, model = stored.manifest, _named("model", model or stored.operating_models[0], stored.operating_models)
-    procedure = _named("procedure", procedure, stored.procedures)
+    old, model = stored.manifest, one_of("model", model or stored.operating_models[0], stored.operating_models)
+    procedure = one_of("procedure", procedure, stored.procedures)
     if sum(choice is not None for choice in (replicate, lowest, highest)) > 1:
         raise InputError("give only one of replicate, lowest and highest")
     if replicate is not None and not (isinstance(replicate, Integral) and 1 <= replicate <= old["replicates"]):
@@ -123,8 +116,7 @@ def save_replay(found: Replay, out: str | Path, overwrite: bool) -> Path:
     folder = folder_for(out)
     if (folder / "trajectories").is_dir():
         raise InputError(f"{folder}: holds the result of a study; give the replay a folder of its own")
-    if not overwrite:
-        store.refuse_to_lose(folder, found.manifest, CONTENTS)
-    with store.staged(folder, CONTENTS) as stage:
+    with staged_output(folder, found.manifest, CONTENTS, overwrite) as stage:
+        assert stage is not None
         found.write(stage)
     return folder

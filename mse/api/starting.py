@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mse.api.common import folder_for, say
+from mse.api.common import folder_for, say, warn
 from mse.compiled import announce_compilation
 from mse.files.tables import TableSource
 
@@ -19,8 +19,7 @@ def started(
 
     with announce_compilation(say):
         done = start(folder_for(folder), sources, catch=catch, index=index, overwrite=overwrite, say=say)
-    for warning in done.warnings:
-        say(f"Warning: {warning}")
+    warn(done.warnings)
     return done
 
 

@@ -1,10 +1,12 @@
 """The commands that start a study, and check its files."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import mse
 from mse.cli.options import Changes, Commands
 from mse.errors import InputError
 from mse.files.toml import parse_changes
@@ -56,7 +58,7 @@ def check(
     ] = None,
 ) -> None:
     """Validate a file and all that it refers to, and show what was understood and what it assumes."""
-    from mse.api.common import about, say
+    from mse.api.common import about, say, warn
     from mse.api.reading import checked
     from mse.compiled import announce_compilation
     from mse.files.output import make_room_for
@@ -76,14 +78,38 @@ def check(
     print(f"\n{str(found).rstrip()}", flush=True)
     if isinstance(subject, Study):
         print(*run_time(subject), sep="\n")
-        for warning in stale_priors(Path(file).parent):
-            say(f"Warning: {warning}")
+        warn(stale_priors(Path(file).parent))
     if plot is not None:
         from mse.starting.figure import save_inputs
 
         make_room_for(plot)
         save_inputs(found, plot)
         print(f"Wrote {plot}")
+
+
+def refpoints(
+    model: Annotated[str, typer.Argument(help="A model file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    changes: Changes = None,
+) -> None:
+    """Show a model's reference points, at the central values of its parameters."""
+    from mse.cli.display import show_reference_points
+
+    points = mse.refpoints(model, set=parse_changes(changes or []))
+    if as_json:
+        print(json.dumps(points, indent=2))
+    else:
+        show_reference_points(points)
+
+
+def list_scenarios() -> None:
+    """List the bundled scenarios."""
+    from mse.registry import scenarios
+
+    found = scenarios()
+    for name, scenario in found.items():
+        offers = ", ".join([*scenario.files, *(["targets"] if scenario.targets else [])])
+        print(f"{name:<{max(map(len, found))}}  {scenario.description} ({offers})")
 
 
 def schemas(
@@ -98,4 +124,4 @@ def schemas(
         raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
 
 
-COMMANDS: Commands = {"init": init, "check": check, "schemas": schemas}
+COMMANDS: Commands = {"init": init, "check": check, "refpoints": refpoints, "list": list_scenarios, "schemas": schemas}

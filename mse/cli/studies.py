@@ -1,8 +1,5 @@
 """The commands that take a study."""
 
-import sys
-from collections.abc import Callable
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +9,6 @@ import mse
 from mse.cli.options import Changes, Commands, Jobs, Overwrite, Replicates, Seed
 from mse.errors import InputError
 from mse.files.toml import parse_changes
-from mse.running import StoppedError
 
 Procedure = Annotated[str | None, typer.Option(help="Its name in the study. [default: the only one]")]
 
@@ -145,18 +141,4 @@ def advise(
     print(found, "", *found.manifest["notes"], sep="\n")
 
 
-def _stopping_briefly(command: Callable[..., None]) -> Callable[..., None]:
-    """A full disk or a dead worker gets its message and no traceback."""
-
-    @wraps(command)
-    def brief(*arguments: Any, **options: Any) -> None:
-        try:
-            command(*arguments, **options)
-        except StoppedError as error:
-            print(f"Error: {error}", file=sys.stderr)
-            raise typer.Exit(1) from None
-
-    return brief
-
-
-COMMANDS: Commands = {command.__name__: _stopping_briefly(command) for command in (run, replay, tune, advise)}
+COMMANDS: Commands = {"run": run, "replay": replay, "tune": tune, "advise": advise}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mse import store
+from mse.errors import InputError
 from mse.files.output import read_csv, write_csv
 from mse.replaying.recording import COLUMNS
 
@@ -60,5 +61,8 @@ class Replay:
     @classmethod
     def read(cls, folder: Path, manifest: dict[str, Any]) -> "Replay":
         tables = {table: read_csv(folder / f"{table}.csv") for table in COLUMNS}
+        for table, columns in COLUMNS.items():
+            if missing := [column for column in columns if column not in tables[table]]:
+                raise InputError(f"{folder / table}.csv: has lost its column '{missing[0]}'; run the replay again")
         tables["decisions"]["failure"] = tables["decisions"]["failure"].astype(object).fillna("").astype(str)
         return cls(manifest, **tables | {"fits": tables["fits"].astype({"year": "Int64"})})

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Tables = dict[str, pd.DataFrame]
 
-_BLUE, _ORANGE, _RED = "#0072B2", "#E69F00", "#D55E00"
+_BLUE, _ORANGE, _RED = map(style.colour, (0, 1, 4))
 
 
 def _truth_and_fits(axes: Axes, tables: Tables, quantity: str, level: str | None) -> None:

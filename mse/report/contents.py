@@ -1,4 +1,12 @@
-"""All the numbers of a study's page. One model under one procedure is in memory at a time."""
+"""All the numbers of a study's page. One model under one procedure is in memory at a time.
+
+Values always rest on every replicate. Three limits keep the page small, and it says so wherever one applies:
+
+- Fans, Kobe plots, box plots and estimates show the first MOST_REPLICATES, and the Kobe plot has MOST_DOTS.
+- The noise under a reader's weights is exact up to MOST_REPLICATES and MOST_SCORES (models x procedures x metrics x
+  replicates). Beyond that it is estimated from the first replicates or, if under 20 fit, is the most that it could be.
+- MOST_YEARLY_NUMBERS is about 38 models of 20 procedures over 30 years. `mse figures` draws the years of later ones.
+"""
 
 import base64
 from itertools import combinations

@@ -15,18 +15,10 @@ from mse.errors import InputError
 from mse.files.text import relative_to
 from mse.files.toml import merge, read_toml
 from mse.settings import explain
-from mse.study import read_study
+from mse.study import procedure_table, read_study
 
 Written = dict[str, Any]
 Built = TypeVar("Built")
-
-
-def _procedure_table(written: Any) -> Written:
-    """A procedure may be written as just its rule."""
-    table = dict(written) if isinstance(written, Mapping) else {"rule": written}
-    if isinstance(table.get("stocks"), Mapping):
-        table["stocks"] = {name: _procedure_table(each) for name, each in table["stocks"].items()}
-    return table
 
 
 def unused(name: str, taken: Container[str]) -> str:
@@ -54,7 +46,7 @@ class Source:
         models = grids.expand(self.written["operating_models"], is_model=True)
         self.models = {name: dict(m) if isinstance(m, Mapping) else {"model": m} for name, m in models.items()}
         procedures = grids.expand(self.written["procedures"], is_model=False)
-        self.procedures = {name: _procedure_table(each) for name, each in procedures.items()}
+        self.procedures = {name: procedure_table(each) for name, each in procedures.items()}
         named = (self.file_in(text) for _, text in texts([self.models, self.procedures]))
         self._modified = {file: file.stat().st_mtime_ns for file in named if file is not None}
 

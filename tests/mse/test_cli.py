@@ -37,9 +37,10 @@ def test_run_writes_the_tables_and_the_report(folder, capsys):
 
 
 def test_check_refpoints_and_list(folder, capsys):
-    for name in (*(path.name for path in folder.glob("*.toml")), "rock-sole"):
-        assert command(capsys, "check", name)[0] == 0
-    assert "Simulated: the historical age compositions" in command(capsys, "check", "rock-sole")[1]
+    for path in folder.glob("*.toml"):
+        assert command(capsys, "check", path.name)[0] == 0
+    status, shown, _ = command(capsys, "check", "rock-sole")
+    assert status == 0 and "Simulated: the historical age compositions" in shown
     assert "rock-sole" in command(capsys, "list")[1]
     assert "ssb0" in command(capsys, "refpoints", "rock-sole")[1]
     plain = json.loads(command(capsys, "refpoints", "groundfish.toml", "--json")[1])
@@ -123,7 +124,25 @@ def test_the_wheel_holds_the_data_and_the_templates(tmp_path):
         packed = set(wheel.namelist())
     needed = [
         path
-        for pattern in ("scenarios/**/*.csv", "scenarios/**/*.toml", "mse/**/*.html")
+        for pattern in ("scenarios/**/*.csv", "scenarios/**/*.toml", "mse/**/*.html", "mse/**/*.js", "mse/**/*.css")
         for path in ROOT.glob(pattern)
     ]
     assert needed and {path.relative_to(ROOT).as_posix() for path in needed} <= packed
+
+
+def test_a_stocks_procedure_that_is_written_as_just_its_rule_can_be_tuned(folder):
+    (folder / "own.py").write_text("def rule(data, estimate, catch=50.0):\n    return catch\n", encoding="utf-8")
+    study = """
+        format = 1
+        years = 1
+        replicates = 2
+        procedures.p = { kind = "by_stock", stocks.a = "own.py:rule", stocks.b = "own.py:rule" }
+        metrics.m = { kind = "mean", stock = "a", at_most = 30.5 }
+        [operating_models.base.model]
+        kind = "mixed_fishery"
+        stocks.a = { model = "exact_model.toml", catchability = 1 }
+        stocks.b = { model = "exact_model.toml", catchability = 0.1 }
+    """
+    (folder / "mixed.toml").write_text(study, encoding="utf-8")
+    found = mse.tune("mixed.toml", vary={"stocks.a.rule.catch": (1, 60)}, jobs=1)
+    assert found.settings["stocks.a.rule.catch"] == pytest.approx(30.5, abs=0.5)

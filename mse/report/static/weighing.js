@@ -1,6 +1,7 @@
 // Scores under the reader's weights and pass marks, as mse/metrics/scoring.py would give them.
 // Models share their random numbers, so the mean over models comes first, within each replicate, and a worst year is
 // chosen after it. Values always rest on all replicates; the noise rests on those whose scores the page holds.
+// Moving a pass mark does not change whether the worst year is the highest or the lowest.
 (() => {
   const { interval, clearOf, marksOf } = MSE;
   const sum = (values) => values.reduce((a, b) => a + b, 0);

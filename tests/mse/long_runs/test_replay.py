@@ -7,8 +7,6 @@ import pytest
 
 import mse
 from mse.api.replaying import replay
-from mse.replaying.detail import Replay
-from mse.store import read_manifest
 from tests.mse.long_runs.support import STOCKS, edit, small, write_study
 from tests.support import ROOT, command, model
 
@@ -82,9 +80,14 @@ def test_the_command_replays_a_folder_of_format_1_and_refuses_changed_inputs(tmp
     status, shown, _ = command(capsys, *line)
     out = folder / "run" / "replays" / "base-own-2"
     assert status == 0 and "matches the stored trajectory" in shown and (out / "replay.png").stat().st_size
-    again, direct = Replay.read(out, read_manifest(out)), replay(*line[1:3], procedure="own", replicate=2)
-    for name in ("decisions", "at_age", "trajectory"):
+    again, direct = mse.load(out), replay(*line[1:3], procedure="own", replicate=2)
+    assert isinstance(again, mse.Replay) and repr(again) == repr(direct)
+    for name in ("trajectory", "at_age", "data", "fits", "decisions", "reference_points"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(direct, name), check_dtype=False)
+    assert "not the result of a study" in command(capsys, "report", out)[2]
+    edit(out / "fits.csv", ",year,", ",yr,")
+    with pytest.raises(mse.InputError, match=r"fits\.csv: has lost its column 'year'"):
+        mse.load(out)
     assert "a folder of its own" in command(capsys, *line, "--out", folder / "run", "--overwrite")[2]
     edit(folder / "stock.csv", "2020,90", "2020,95")
     status, _, said = command(capsys, *line)
