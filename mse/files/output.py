@@ -1,5 +1,6 @@
 """Writing tables for spreadsheets, and settings files."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,18 +22,20 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     table.map(_as_text).rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
 
-def read_csv(path: Path) -> pd.DataFrame:
-    """A table that `write_csv` wrote."""
+def read_csv(path: Path, text: Sequence[str] = ()) -> pd.DataFrame:
+    """A table that `write_csv` wrote. Any of the columns in `text` stay text, even if they look like numbers."""
 
     def as_written(cell: Any) -> Any:
         return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _as_text(cell[1:]) == cell else cell
 
     try:
-        table = pd.read_csv(path, encoding="utf-8", keep_default_na=False, na_values=[""])
+        table = pd.read_csv(
+            path, encoding="utf-8", keep_default_na=False, na_values=[""], dtype=dict.fromkeys(text, str)
+        )
     except (OSError, ValueError):
         raise InputError(f"{path}: missing or damaged") from None
-    text = {column: table[column].map(as_written) for column in table.select_dtypes(exclude=["number", "bool"])}
-    return table.assign(**text).rename(columns=as_written)
+    words = {column: table[column].map(as_written) for column in table.select_dtypes(exclude=["number", "bool"])}
+    return table.assign(**words).rename(columns=as_written)
 
 
 def write_toml(settings: dict[str, Any], path: Path) -> None:

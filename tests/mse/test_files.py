@@ -1,10 +1,12 @@
 import gzip
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mse import InputError, limits
+from mse.files.output import read_csv, write_csv
 from mse.files.text import locate, read_text, relative_to
 from mse.files.toml import merge, parse_changes, read_toml
 
@@ -94,3 +96,11 @@ def test_changes_merge_by_key_and_another_kind_replaces_the_table():
     }
     assert merge(old, changes) == expected
     assert old["a"]["high"] == 2
+
+
+def test_names_that_look_like_numbers_can_be_read_back_as_text(tmp_path):
+    written = {"stock": ["07", "-1"], "year": [7, 8]}
+    write_csv(pd.DataFrame(written), tmp_path / "saved.csv")
+    assert read_csv(tmp_path / "saved.csv", text=["stock", "absent"]).to_dict("list") == written
+    write_csv(pd.DataFrame({"stock": ["07"]}), tmp_path / "saved.csv")
+    assert read_csv(tmp_path / "saved.csv", text=["stock"])["stock"].tolist() == ["07"]
