@@ -202,12 +202,11 @@ def decide(table: DecisionTable) -> Decided:
                     )
         log_weights[name] = np.log(hypothesis.weight)
         if analysis is None:
-            decided.caveats, decided.unit = decided.caveats + hypothesis.model.caveats(), hypothesis.model.catch_unit()
+            decided.caveats += hypothesis.model.caveats()
+            decided.unit = hypothesis.model.catch_unit()
             continue
-        decided.caveats, decided.unit = (
-            [*decided.caveats, *analysis.fit.caveats(), *analysis.posterior.notes()],
-            analysis.fit.unit,
-        )
+        decided.caveats += [*analysis.fit.caveats(), *analysis.posterior.notes()]
+        decided.unit = analysis.fit.unit
         decided.warnings += [f"The fit of '{name}' has not converged. {problem}" for problem in analysis.problems]
         if table.weights == "bayes_factor":
             log_weights[name] += analysis.diagnostics["log_evidence"]

@@ -1,4 +1,9 @@
-"""What a procedure can do to any rule's advice: buffer it, and move it with an index until the next assessment."""
+"""What a procedure can do to any rule's advice: buffer it, and move it with an index until the next assessment.
+
+The interim procedure is that of Huynh et al. (2020, Fish and Fisheries 21: 663-679) as the SAMtool manual gives it
+under `make_interim_MP`, except that the reference is the observed index and not the fitted one, so that it works with
+any rule.
+"""
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat

@@ -1,4 +1,19 @@
-"""Trying a rule or an estimator on made-up data, to find what would go wrong with it in a study."""
+"""Trying a rule or an estimator on made-up data, to find what would go wrong with it in a study.
+
+Each fault starts with its sort:
+
+    error          it raised an error on a full record
+    shape          not one number for each replicate, or a history that does not match `data.years`
+    NaN, negative  in the advice, or in an estimate that reports no failure
+    failure        every fit to a full record failed
+    shares         shares among areas or fleets do not sum to 1
+    gaps           an error or NaN with a survey every second year, a lag of two years, and two closed years
+    empty record   with no years at all, an error other than InputError; NaN is a fair answer there
+    mutation       it changed an array that it was given
+    randomness     two calls with the same data differ
+    block          a replicate's numbers depend, to the bit, on which others are run with it
+    worker         another process cannot load it, so it would need --jobs 1
+"""
 
 import inspect
 import pickle

@@ -1,4 +1,11 @@
-"""A stock's intrinsic rate of increase from its life history (McAllister, Pikitch and Babcock 2001)."""
+"""What follows from a life history: unfished numbers, generation time and the intrinsic rate of increase.
+
+That rate, r, solves the Euler-Lotka equation at a very small stock (McAllister, Pikitch and Babcock 2001):
+
+    1 = R sum_a l[a] w[a] m[a] exp(-r a)        R = 4h / ((1 - h) S), or (5h)^1.25 / S under Ricker recruitment
+
+Here l is survivorship, w and m are female weight and maturity, h is steepness, and S is unfished SSB per recruit.
+"""
 
 from typing import Annotated, Literal, Self
 
@@ -14,6 +21,14 @@ from mse.settings import Settings
 
 #: Each distribution is summed over its quantiles at these normal scores.
 SCORES = np.linspace(-4.5, 4.5, 37)
+
+
+def unfished_numbers(biology: Biology) -> Floats:
+    """Per recruit at the start of the year, shape (sex, age). The last age is a plus group."""
+    mortality = biology.natural_mortality
+    numbers = biology.recruit_share[:, None] * np.exp(mortality - np.cumsum(mortality, axis=1))
+    numbers[:, -1] /= -np.expm1(-mortality[:, -1])
+    return numbers
 
 
 def _spawning_at_age(biology: Biology, natural_mortality: Values) -> tuple[Floats, Floats]:

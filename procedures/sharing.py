@@ -1,4 +1,8 @@
-"""A procedure's shares of the TAC among areas and fleets, for a block of replicates."""
+"""A procedure's shares of the TAC among areas and fleets, for a block of replicates.
+
+Shares are renewed at each assessment and for each committed catch. If a rule's own do not sum to 1 or use an unknown
+name, the rule has failed, and the fallback applies with the procedure's shares or else the last ones.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any

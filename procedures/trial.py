@@ -1,4 +1,9 @@
-"""Trying a rule or an estimator once on a model's first data, to refuse before the run what could never work."""
+"""Trying a rule or an estimator once on a model's first data, to refuse before the run what could never work.
+
+A plug-in is refused if it asks for a series that is not there. An estimator that is not `complete` is refused if it
+lacks a level or a log SD that a built-in rule or the buffer needs. If its trial fit fails and shows nothing, a missing
+level appears in the run instead, as counted failures.
+"""
 
 import pickle
 import warnings

@@ -1,7 +1,7 @@
 """A profile, or a posterior grid, over chosen parameters."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import product
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.errors import InputError
-from mse.fitting.methods import Method, Sample
+from mse.fitting.methods import Method, Sample, Vary
 from mse.fitting.posterior import Mode, Posterior
 
 MOST_NODES = 10_000
@@ -50,13 +50,7 @@ class Grid(Method):
             raise InputError(f"over: a grid can have at most {MOST_NODES:,} nodes")
         return self
 
-    def sample(
-        self,
-        posterior: Posterior,
-        mode: Mode,
-        random: np.random.Generator,
-        vary: Callable[[Mapping[str, Any]], Posterior],
-    ) -> Sample:
+    def sample(self, posterior: Posterior, mode: Mode, random: np.random.Generator, vary: Vary) -> Sample:
         table = pd.DataFrame(product(*self.over.values()), columns=list(self.over))
         nodes = [vary(changes) for changes in table.to_dict("records")]
         modes = [node.mode() for node in nodes]

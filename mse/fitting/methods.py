@@ -12,6 +12,9 @@ from mse.arrays import Floats
 from mse.fitting.posterior import Mode, Posterior
 from mse.settings import Settings
 
+#: Gives the posterior under changes to the estimator's settings.
+Vary = Callable[[Mapping[str, Any]], Posterior]
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -33,14 +36,7 @@ class Method(Settings):
     #: Whether its diagnostics include "log_evidence", from which Bayes factors follow.
     gives_evidence: ClassVar[bool] = False
 
-    def sample(
-        self,
-        posterior: Posterior,
-        mode: Mode,
-        random: np.random.Generator,
-        vary: Callable[[Mapping[str, Any]], Posterior],
-    ) -> Sample:
-        """`vary(changes)` gives the posterior under other settings of the estimator."""
+    def sample(self, posterior: Posterior, mode: Mode, random: np.random.Generator, vary: Vary) -> Sample:
         raise NotImplementedError
 
 
@@ -65,13 +61,7 @@ class AtMode(Method):
 
     draws: int = Field(default=1000, ge=1, le=100_000)
 
-    def sample(
-        self,
-        posterior: Posterior,
-        mode: Mode,
-        random: np.random.Generator,
-        vary: Callable[[Mapping[str, Any]], Posterior],
-    ) -> Sample:
+    def sample(self, posterior: Posterior, mode: Mode, random: np.random.Generator, vary: Vary) -> Sample:
         method, root = "the mode, with a normal approximation around it", covariance_root(posterior, mode.x)
         if root is None:
             problem = (

@@ -1,7 +1,6 @@
 """The No-U-Turn sampler, through nutpie."""
 
 import warnings
-from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
@@ -12,7 +11,7 @@ from scipy.optimize import minimize
 from mse.arrays import Floats
 from mse.errors import InputError
 from mse.extras import require
-from mse.fitting.methods import Method, Sample, hessian
+from mse.fitting.methods import Method, Sample, Vary, hessian
 from mse.fitting.posterior import Mode, Posterior
 
 #: A sample has converged if every quantity is within these (Vehtari et al. 2021), and few transitions diverged.
@@ -63,13 +62,7 @@ class Nuts(Method):
     chains: int = Field(default=4, ge=2, le=64)
     target_accept: float = Field(default=0.9, gt=0, lt=1)
 
-    def sample(
-        self,
-        posterior: Posterior,
-        mode: Mode,
-        random: np.random.Generator,
-        vary: Callable[[Mapping[str, Any]], Posterior],
-    ) -> Sample:
+    def sample(self, posterior: Posterior, mode: Mode, random: np.random.Generator, vary: Vary) -> Sample:
         nutpie, size = _extra("nutpie"), len(mode.x)
         if not size:
             raise InputError("uncertainty: every parameter is fixed, so there is nothing to sample")

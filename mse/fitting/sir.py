@@ -1,8 +1,16 @@
-"""Sampling/importance resampling, from a proposal that is first adapted to the posterior."""
+"""Sampling/importance resampling, from a proposal that is first adapted to the posterior.
+
+The proposal starts as a multivariate t at the peak of the posterior, grows into a mixture of them, and is then fixed.
+Fresh draws get the weight w = likelihood * prior / proposal. The diagnostics are:
+
+    ess              (sum of w)^2 / sum of w^2
+    largest_weight   the largest w over the sum
+    weight_cv        the SD of w over its mean
+    log_evidence     ln of the mean w, with impossible draws as zeros; its standard error is under 1 / sqrt(ess)
+"""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +18,7 @@ from scipy.optimize import minimize
 
 from mse.arrays import Floats
 from mse.errors import InputError
-from mse.fitting.methods import Method, Sample
+from mse.fitting.methods import Method, Sample, Vary
 from mse.fitting.posterior import Mode, Posterior
 from mse.fitting.proposal import Proposal
 
@@ -158,13 +166,7 @@ class Sir(Method):
             )
         return problems
 
-    def sample(
-        self,
-        posterior: Posterior,
-        mode: Mode,
-        random: np.random.Generator,
-        vary: Callable[[Mapping[str, Any]], Posterior],
-    ) -> Sample:
+    def sample(self, posterior: Posterior, mode: Mode, random: np.random.Generator, vary: Vary) -> Sample:
         if not len(mode.x):
             raise InputError("uncertainty: every parameter is fixed, so there is nothing to sample")
         rounds = min(MOST_ROUNDS, self.max_draws // BATCH)

@@ -1,4 +1,10 @@
-"""The search: an even grid over the dials, then bisection to where the objective is just met."""
+"""The search: an even grid over the dials, then bisection to where the objective is just met.
+
+Every point is scored on the study's seed. Of the neighbouring points that lie on each side of the pass mark, the pair
+with most catch at the mark is bisected, and the side that meets it is kept. With several dials, the choice is the point
+with most catch among all that meet it. So a tuning costs the grid, up to about nine more points and the confirmation,
+each a run on the reference set.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping

@@ -1,4 +1,16 @@
-"""Conditioning an age-structured model on catches and indices alone: stochastic stock reduction analysis."""
+"""Conditioning an age-structured model on catches and indices alone: stochastic stock reduction analysis.
+
+A trial is one value of every prior and one recruitment deviation for each year. Its weight is
+
+    [takes every catch] * density of its depletion * likelihood of the indices * prior density / proposal density
+
+Each real index or tow survey has the lognormal likelihood of its own settings: its log SD by year (at least 0.01),
+autocorrelation, exponent, area and changes in catchability. A catchability that is given, as a number or a prior, ties
+the index to the stock's size; otherwise ln q is integrated out under a flat prior.
+
+`trials` runs the history, `sampling` chooses the trials with the help of `proposal` and `probing`, `summary` gives the
+account, and `folder` writes the model.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path

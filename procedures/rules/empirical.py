@@ -1,4 +1,15 @@
-"""What the empirical rules share: the catch that they move from, and the way out of a closure."""
+"""What the empirical rules share: the catch that they move from, and the way out of a closure.
+
+The slope and target rules are those of Geromont and Butterworth (2014, doi:10.1093/icesjms/fst232), and the index ratio
+is after Jardim, Azevedo and Brites (2015, Fisheries Research 171: 12-19), all as the manual of DLMtool 6 gives them:
+
+    Islope1    index_slope with gain = 0.4, and an initial_tac of 0.8 of the recent catch
+    GB_slope   index_slope with gain = 1 and base = "catch"
+    Iratio     index_ratio; any cap on its change is the procedure's max_change
+    Itarget1   index_target with target = 1.5 and limit = 0.8 over the last ten historical years, and as its base the
+               mean catch of the last five
+    Ltarget1   mean_length with target = 1.05, on the same base
+"""
 
 from typing import Annotated, Any, ClassVar, Self
 

@@ -1,4 +1,16 @@
-"""Rules on the estimated spawning biomass that agencies and the literature know by name."""
+"""Rules on the estimated spawning biomass that agencies and the literature know by name.
+
+DFO: the defaults are the guidance values of the Sustainable Fisheries Framework's "A fishery decision-making framework
+incorporating the precautionary approach" (Marentette, Kronlund and Cogliati 2021, DFO Can. Sci. Advis. Sec. Res. Doc.
+2021/057, abstract). This is the status-based rule of Kronlund, Holt, Shelton and Rice (2013, Res. Doc. 2013/080,
+abstract), and not the one on the risk of decline.
+
+40-10: a hockey stick in F through the same points gives less catch. The forecast file of Stock Synthesis 3.30 draws the
+same distinction between its control rules 3 and 4. The Pacific council's ABC also has a P* buffer.
+
+ICES: as in its 2018 advice on seabass in divisions 8.a-b, doi:10.17895/ices.pub.4591. MSY Btrigger is set for each
+stock, and so has no default.
+"""
 
 from typing import ClassVar
 

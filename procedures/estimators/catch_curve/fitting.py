@@ -8,8 +8,9 @@ import numpy as np
 
 from mse.arrays import Floats, dense
 from mse.data import Data
-from mse.distributions import Distribution, LogUniform
+from mse.distributions import LogUniform
 from mse.errors import InputError
+from procedures.demography import unfished_numbers
 from procedures.estimators.catch_curve.design import (
     Design,
     check_ages,
@@ -21,7 +22,9 @@ from procedures.estimators.catch_curve.design import (
 from procedures.estimators.catch_curve.kernels import LIKELIHOODS, MORTALITY, Problem, Z, search
 from procedures.estimators.catch_curve.sample import Sample, age_series, pooled
 from procedures.estimators.catch_curve.settings import CatchCurveSettings
+from procedures.estimators.conventions import NOT_CONVERGED
 from procedures.estimators.parameters import Parameter, Parameters, Prior, pack
+from procedures.estimators.priors import centre
 from procedures.estimators.warm_start import Point
 
 #: On the gradient, for each thousand fish beyond the first thousand.
@@ -40,7 +43,7 @@ def _parameter(name: str, prior: Prior | None, applies: bool = True, high: float
     """One that plays no part has no name."""
     if prior is None or not applies:
         return Parameter("", 1.0, 1.0)
-    return Parameter(name, prior, float(prior.quantile(0.5)) if isinstance(prior, Distribution) else prior, high=high)
+    return Parameter(name, prior, centre(prior), high=high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +86,9 @@ class Assembly:
         """The biology's M over the fully selected ages of an unfished stock, if there is a biology."""
         if (biology := self.data.assumptions.stock) is None:
             return None
-        mortality = biology.natural_mortality
-        numbers = biology.recruit_share[:, None] * np.exp(mortality - np.cumsum(mortality, axis=1))
-        numbers[:, -1] /= -np.expm1(-mortality[:, -1])
         selected = biology.ages >= min(full_age, biology.ages[-1])
-        rates = mortality[:, selected]
-        return float(rates[0, 0] if np.ptp(rates) == 0 else np.average(rates, weights=numbers[:, selected]))
+        rates, numbers = biology.natural_mortality[:, selected], unfished_numbers(biology)[:, selected]
+        return float(rates[0, 0] if np.ptp(rates) == 0 else np.average(rates, weights=numbers))
 
     def _parameters(self, design: Design) -> tuple[list[Parameter], Parameters]:
         """In the order of the kernels' values. One rising age tells its selectivity, and a shape needs two."""
@@ -169,7 +169,7 @@ def fit(setup: Setup, previous: Fit | None = None) -> Fit:
         outcome = search(setup.problem, point.x, point.inverse_hessian, tolerance, MOST_EVALUATIONS, room)
         if outcome[1] <= tolerance:
             return Fit("", setup, point, *outcome)
-    return Fit("the fit did not converge", setup, point, *outcome)
+    return Fit(NOT_CONVERGED, setup, point, *outcome)
 
 
 def z_is_on_bound(found: Fit) -> bool:

@@ -1,4 +1,17 @@
-"""The catch curve, its likelihoods and its objective with the gradient. docs/catch-curve.md has the equations."""
+"""The catch curve, its likelihoods and its objective with the gradient.
+
+In the symbols of `CatchCurveSettings`, the expected proportion p at age a, from k to B, follows the product of
+
+    survival     exp(-Z (a - k))
+    selectivity  1 - (1 - beta) ((b0 - a) / (b0 - k))^alpha   below b0, and 1 from there on
+    recruitment  1 + sum_h rho[h] exp(-((a - b[h]) / tau)^2 / 2)   for the anomaly ages b
+
+With observed proportions y in g groups, N fish, and gm the geometric mean, minus the log likelihood is, less constants:
+
+    multinomial      -N sum y ln p
+    Dirichlet        sum (lgamma(n p) - n p ln y) - lgamma(n)
+    logistic-normal  (g - 1) ln sigma + sum (ln(y / gm(y)) - ln(p / gm(p)))^2 / (2 sigma^2)
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""From a catch curve's F and the recent catch to the stock as rules see it, taking it to be in equilibrium."""
+"""From a catch curve's F and the recent catch to the stock as rules see it, taking it to be in equilibrium.
+
+Only F is estimated, and only from the first pooled year on: the history is NaN before that. Under pulse removals it is
+the harvest fraction 1 - exp(M - Z). Reference Fs come from `_selectivity` and the assumed biology. SSB and the catch
+forecast come from the numbers per recruit at F, so a TAC is roughly the recent catch times the advised F over that F.
+"""
 
 from typing import NamedTuple
 

@@ -36,12 +36,8 @@ class ConstantProduction(ConstantProductionSettings, Estimator, Fittable):
                 found = model.fit(row, points[row])
                 failure[row] = found.failure
                 if not found.failure:
-                    points[row], values[:, row], biomass[row], f[row] = (
-                        found.point,
-                        found.values,
-                        found.biomass,
-                        found.f,
-                    )
+                    points[row], values[:, row] = found.point, found.values
+                    biomass[row], f[row] = found.biomass, found.f
         return Estimate(
             ssb=biomass[:, -1],
             reference_points=reference_points(values[PRODUCTION], values[NATURAL_MORTALITY]),
@@ -52,4 +48,4 @@ class ConstantProduction(ConstantProductionSettings, Estimator, Fittable):
         )
 
     def caveats(self, data: Data) -> list[str]:
-        return Model(self, data).assumptions()
+        return Model(self, data).notes()

@@ -8,8 +8,9 @@ import numpy as np
 
 from mse.arrays import Floats, Values, dense
 from mse.data import Data, IndexDesign
-from mse.distributions import Distribution, Lognormal
+from mse.distributions import Lognormal
 from mse.errors import InputError
+from procedures.demography import unfished_numbers
 from procedures.estimators.constant_production import kernels
 from procedures.estimators.constant_production.kernels import (
     CATCHABILITY,
@@ -20,8 +21,10 @@ from procedures.estimators.constant_production.kernels import (
     Problem,
 )
 from procedures.estimators.constant_production.settings import ConstantProductionSettings
+from procedures.estimators.conventions import NO_CATCH, NOT_CONVERGED
 from procedures.estimators.inputs import LEAST_INDEX_SD, catch_without_gaps, chosen, index_sds, log_indices
 from procedures.estimators.parameters import Parameter, Prior, pack
+from procedures.estimators.priors import centre
 from procedures.estimators.warm_start import Point
 
 #: Priors for what is not stated: M, whose median the biology replaces, and the log SD of an index that gives none.
@@ -32,7 +35,7 @@ USUAL_MORTALITY, USUAL_SD = Lognormal(median=0.2, log_sd=0.5), Lognormal(median=
 PRODUCTION_SD = 1.0
 
 #: Cold starts: the largest catch as a share of the initial biomass.
-START_HARVESTS = (0.1, 0.02, 0.4)
+INITIAL_HARVESTS = (0.1, 0.02, 0.4)
 
 LEAST_YEARS = 3
 
@@ -101,10 +104,7 @@ class Model:
             return self.settings.natural_mortality
         if (biology := self.data.assumptions.stock) is None:
             return USUAL_MORTALITY
-        rates = biology.natural_mortality
-        survivors = np.exp(rates - np.cumsum(rates, axis=1)) * biology.recruit_share[:, None]
-        survivors[:, -1] /= -np.expm1(-rates[:, -1])
-        median = float(np.average(rates, weights=survivors * biology.weight))
+        median = float(np.average(biology.natural_mortality, weights=unfished_numbers(biology) * biology.weight))
         return USUAL_MORTALITY.model_copy(update={"median": median})
 
     def _usual_production(self, row: int) -> Lognormal:
@@ -144,14 +144,14 @@ class Model:
         if years < LEAST_YEARS:
             return f"too few years have an index: {years}, and a constant-production fit needs {LEAST_YEARS}"
         if not self.catch[row].any():
-            return "there has been no catch, so nothing tells the size of the stock"
+            return NO_CATCH
         return ""
 
     def cold_starts(self, row: int) -> Iterator[Point]:
         """A stock near balance with the catches, catchabilities to suit it, and the rest at their priors' medians."""
         catch = self.catch[row]
-        medians = [p.prior.quantile(0.5) if isinstance(p.prior, Distribution) else p.prior for p in self.parameters]
-        for harvest in START_HARVESTS:
+        medians = [None if p.prior is None else centre(p.prior) for p in self.parameters]
+        for harvest in INITIAL_HARVESTS:
             values, biomass = dense([median or 1.0 for median in medians]), catch.max() / harvest
             values[INITIAL] = values[INITIAL] if self.relative else biomass
             values[PRODUCTION] = catch.mean() / 2 - biomass * math.expm1(-values[NATURAL_MORTALITY])
@@ -190,7 +190,7 @@ class Model:
         settings, (point, value, gradient) = self.settings, self._search(problem, start)
         if point.is_stuck(self.free):
             point, value, gradient = self._search(problem, self._drawn_in(problem, point.x, value))
-        failure = "" if gradient <= settings.tolerance else "the fit did not converge"
+        failure = "" if gradient <= settings.tolerance else NOT_CONVERGED
         if (problem.catch > (kernels.MOST_HARVEST + kernels.HEADROOM) * problem.biomass[:-1]).any():
             failure = "the stock is too small to have given the catches"
         return Fit(failure, value, gradient, point, problem.values.copy(), problem.biomass.copy(), problem.f.copy())
@@ -206,7 +206,7 @@ class Model:
         # A sound fit is preferred only among equals: a lesser local optimum must not hide that the best runs away.
         return min(attempts, key=lambda fit: np.nan_to_num(fit.value, nan=np.inf) + 1e-3 * bool(fit.failure))
 
-    def assumptions(self) -> list[str]:
+    def notes(self) -> list[str]:
         """Sentences for the report."""
         mortality = self.parameters[NATURAL_MORTALITY].prior
         notes = [

@@ -61,7 +61,7 @@ class ConstantProductionPosterior(CompiledPosterior):
         return super().on_bounds(x) + ["f"] * bool((at.catch > kernels.MOST_HARVEST * at.biomass[:-1]).any())
 
     def notes(self) -> list[str]:
-        settings, notes = self.model.settings, self.model.assumptions()
+        settings, notes = self.model.settings, self.model.notes()
         fixed = [
             f"{name} = {prior:.4g}"
             for name, i in self.shown.items()

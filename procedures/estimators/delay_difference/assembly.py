@@ -10,17 +10,12 @@ from mse.distributions import Distribution
 from mse.errors import InputError
 from mse.fish.recruitment import CURVES
 from procedures.estimators import inputs
+from procedures.estimators.conventions import LEAST_SIGMA
 from procedures.estimators.delay_difference.biology import DERIVED, assumed_values
 from procedures.estimators.delay_difference.kernels import ROWS, Dynamics, Indices, Problem
 from procedures.estimators.delay_difference.settings import DelayDifferenceSettings
-from procedures.estimators.parameters import Parameter, Prior, pack
-
-#: Recruitment is fitted as at least this variable, even where the base model's is steady.
-LEAST_SIGMA = 0.01
-
-
-def _centre(prior: Prior) -> float:
-    return float(prior.quantile(0.5)) if isinstance(prior, Distribution) else prior
+from procedures.estimators.parameters import Parameter, pack
+from procedures.estimators.priors import centre
 
 
 class Assembly:
@@ -67,12 +62,12 @@ class Assembly:
     def _parameters(self) -> list[Parameter]:
         steepness, mortality = self.assumed["steepness"], self.assumed["natural_mortality"]
         highest = math.inf if self.assumed["stock_recruit"] == "ricker" else 1.0
-        if _centre(steepness) > highest:
+        if centre(steepness) > highest:
             raise InputError("steepness: must be at most 1 for a Beverton-Holt curve")
         return [
             Parameter("r0", self.settings.r0, math.nan),
-            Parameter("steepness", steepness, _centre(steepness), 0.2, highest),
-            Parameter("natural_mortality", mortality, _centre(mortality)),
+            Parameter("steepness", steepness, centre(steepness), 0.2, highest),
+            Parameter("natural_mortality", mortality, centre(mortality)),
         ]
 
     def _dynamics(self) -> Dynamics:

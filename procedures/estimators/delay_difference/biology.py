@@ -1,4 +1,9 @@
-"""Schedules at age, reduced to the few numbers that a delay-difference model has."""
+"""Schedules at age, reduced to the few numbers that a delay-difference model has.
+
+The Ford-Walford line is a regression from the age of recruitment on, weighted by unfished numbers, with its slope kept
+between 0 and 1. If only its intercept or its slope is given, the other keeps the unfished biomass per recruit. M is the
+rate that gives the unfished survival of recruited fish.
+"""
 
 import math
 from typing import Any
@@ -7,6 +12,7 @@ import numpy as np
 
 from mse.data import Biology
 from mse.errors import InputError
+from procedures.demography import unfished_numbers
 from procedures.estimators.delay_difference.settings import DelayDifferenceSettings
 
 #: The settings that the assumed biology fills in.
@@ -28,10 +34,8 @@ def _knife_edge(biology: Biology, settings: DelayDifferenceSettings) -> int:
 def _from_schedules(biology: Biology, settings: DelayDifferenceSettings) -> dict[str, Any]:
     """Every mean is over the recruited fish of an unfished stock, so that its biomass per recruit is kept exactly."""
     age, mortality = _knife_edge(biology, settings), biology.natural_mortality
-    unfished = biology.recruit_share[:, None] * np.exp(mortality - np.cumsum(mortality, axis=1))
-    first = age - biology.ages[0]
-    entering = unfished[:, first].copy()
-    unfished[:, -1] /= -np.expm1(-mortality[:, -1])
+    unfished, first = unfished_numbers(biology), age - biology.ages[0]
+    entering = unfished[:, first] * (-np.expm1(-mortality[:, -1]) if age == biology.ages[-1] else 1.0)
     numbers, rates, weight = unfished[:, first:], mortality[:, first:], biology.weight[:, first:]
     recruit_weight = float(np.average(weight[:, 0], weights=entering))
     if not recruit_weight > 0:

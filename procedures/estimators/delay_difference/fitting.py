@@ -6,15 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from procedures.estimators.conventions import LEAST_PEAK_F, NO_CATCH, NOT_CONVERGED, START_HARVESTS, UNBOUNDED
 from procedures.estimators.delay_difference.assembly import Assembly
 from procedures.estimators.delay_difference.kernels import MORTALITY, F, Problem, biomass_per_recruit, search
 from procedures.estimators.warm_start import Point
-
-#: The objective levels off as R0 grows without limit. A fit whose highest F is below this has run off that way.
-LEAST_PEAK_F = 1e-4
-
-#: Cold starts: the largest catch as a share of unfished biomass, tried in this order.
-START_HARVESTS = (0.05, 0.01, 0.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +27,7 @@ class Fit:
 def unfittable(assembly: Assembly, row: int) -> str:
     """Why a replicate's data cannot be fitted at all; empty if they can."""
     if not assembly.catch[row].any():
-        return "there has been no catch, so nothing tells the size of the stock"
+        return NO_CATCH
     counts = (~np.isnan(assembly.log_index[row])).sum(axis=1)
     needed = [1 if name in assembly.settings.catchability else 2 for name in assembly.names]
     if (counts < needed).all():
@@ -60,9 +55,9 @@ def _starts(assembly: Assembly, row: int, previous: Point | None) -> Iterator[Po
 def _fit_from(assembly: Assembly, row: int, point: Point) -> Fit:
     problem, settings, room = assembly.problem(row), assembly.settings, np.empty((5, len(point.x)))
     outcome = search(problem, point.x, point.inverse_hessian, settings.tolerance, settings.max_evaluations, room)
-    failure = "" if outcome[1] <= settings.tolerance else "the fit did not converge"
+    failure = "" if outcome[1] <= settings.tolerance else NOT_CONVERGED
     if settings.r0 is None and problem.path[F].max() < LEAST_PEAK_F:
-        failure = "the data do not bound the size of the stock"
+        failure = UNBOUNDED
     return Fit(failure, problem, point, *outcome)
 
 

@@ -1,4 +1,20 @@
-"""The delay-difference recursion, its reverse pass, and the objective. docs/delay-difference.md has the equations."""
+"""The delay-difference recursion, its reverse pass, and the objective.
+
+B and N are the biomass and numbers of fish aged k and over at the start of year t, w is the weight at age k, and alpha
+and rho are the intercept and slope of the Ford-Walford line.
+
+    s[t]   = exp(-M - F[t])                      or, under a pulse, exp(-M) (1 - F[t])
+    C[t]   = B[t] (1 - s[t]) F[t] / (M + F[t])   or, under a pulse, B[t] exp(-M / 2) F[t]
+    B[t+1] = s[t] (alpha N[t] + rho B[t]) + w R[t+1]
+    N[t+1] = s[t] N[t] + R[t+1]
+    S[t]   = c B[t] times the survival to spawning
+    R[t]   = R0 g(S[t-k] / S0) exp(e[t] - sigma^2 / 2)
+
+g is the stock-recruit curve, and e a stationary AR(1) series. The constant c makes the unfished SSB per recruit equal
+the biology's, which allows for the share of females and for gradual maturity. An index is lognormal about its
+catchability times B or N, less the mortality up to its timing. This equals an age-structured model with knife-edge
+selectivity and maturity at k, and Ford-Walford weights.
+"""
 
 import math
 from typing import NamedTuple
@@ -8,6 +24,7 @@ from mse.compiled import inner, tight
 from mse.fish.fishing import cutback
 from mse.fish.mortality import alive, escape, escape_slope, exposure
 from mse.fish.recruitment import relative_recruits
+from procedures.estimators.conventions import SHORTFALL_PENALTY
 from procedures.estimators.likelihoods import autoregressive, lognormal_index
 from procedures.estimators.optimise import minimise
 from procedures.estimators.parameters import Parameters, add_priors, unpack
@@ -18,9 +35,6 @@ R0, STEEPNESS, MORTALITY = 0, 1, 2
 #: Rows of a path (row, year + 1). Biomass and numbers are at the start of the year. DEMAND is the F that the catch
 #: asks for, and RESPONSE is the derivative of F with respect to its logarithm.
 BIOMASS, NUMBERS, SSB, RECRUITS, F, LOG_MULTIPLIER, DEMAND, RESPONSE, ROWS = 0, 1, 2, 3, 4, 5, 6, 7, 8
-
-#: Times the squared logarithm of the F that a catch demands over the cap.
-SHORTFALL_PENALTY = 100.0
 
 
 class Dynamics(NamedTuple):

@@ -1,11 +1,8 @@
 """The delay-difference model on one stock's real data."""
 
-import math
-
 import numpy as np
 
 from mse.arrays import Floats, dense
-from mse.errors import InputError
 from mse.fitting.posterior import Fitted, Mode, Snapshot
 from mse.metrics.outcomes import Outcomes
 from mse.streams import Streams
@@ -23,37 +20,26 @@ from procedures.estimators.delay_difference.kernels import (
     run,
 )
 from procedures.estimators.delay_difference.reference_points import ReferencePoints, never_fished
-from procedures.estimators.posterior import CompiledPosterior
-
-LEAST_YEARS = 5
+from procedures.estimators.posterior import (
+    CompiledPosterior,
+    catchabilities,
+    index_constant,
+    index_fits,
+    normal_constant,
+    require_fittable,
+    stock_status,
+)
 
 
 class DelayDifferencePosterior(CompiledPosterior):
     """Catchability is at its closed-form best, which differs from integrating it out only by a constant."""
 
     def __init__(self, assembly: Assembly) -> None:
-        if (years := len(assembly.data.years)) < LEAST_YEARS:
-            raise InputError(f"too few years: {years}, and a delay-difference fit needs {LEAST_YEARS}")
-        if cause := unfittable(assembly, 0):
-            raise InputError(cause)
+        require_fittable("delay-difference", assembly.data.years, unfittable(assembly, 0))
         super().__init__(assembly.parameters, objective, assembly.problem(0))
-        self.assembly, self.log_constant = assembly, 0.0
-        self._add_constants()
-
-    def _add_constants(self) -> None:
-        """Those of the indices' errors, of the integral over log catchability, and of the deviations' prior."""
-        indices, stock, root = self.problem.indices, self.assembly.dynamics, math.sqrt(2 * math.pi)
-        for observed, sd, (_, prior_sd) in zip(
-            indices.log_observed, indices.sd, indices.catchability_prior, strict=True
-        ):
-            sd = sd[~np.isnan(observed)]
-            self.log_constant -= np.log(root * sd).sum()
-            if len(sd) and prior_sd > 0:
-                self.log_constant += math.log(root / math.sqrt((sd**-2.0).sum() + prior_sd**-2.0))
-                self.log_constant -= math.log(root * prior_sd) if math.isfinite(prior_sd) else 0.0
-        if count := self.assembly.deviations:
-            self.log_constant -= count * math.log(root * stock.sigma)
-            self.log_constant -= 0.5 * (count - 1) * math.log(1 - stock.autocorrelation**2)
+        self.assembly, indices, stock = assembly, self.problem.indices, assembly.dynamics
+        self.log_constant = index_constant(indices.log_observed, indices.sd, indices.catchability_prior)
+        self.log_constant += normal_constant(assembly.deviations, stock.sigma, stock.autocorrelation)
 
     def mode(self) -> Mode:
         best = fit(self.assembly, 0, None)
@@ -66,28 +52,18 @@ class DelayDifferencePosterior(CompiledPosterior):
 
     def describe(self, x: Floats) -> Snapshot:
         values, path = self._at(x)
-        points, ssb, f = ReferencePoints(self.assembly.dynamics, values[None], path[None]), path[SSB], path[F, :-1]
-        ssb0, bmsy, fmsy, msy = (points[name][0] for name in ("b0", "bmsy", "fmsy", "msy"))
-        quantities = {
-            **{"ssb0": ssb0, "final_ssb": ssb[-1], "depletion": ssb[-1] / ssb0, "msy": msy, "bmsy": bmsy, "fmsy": fmsy},
-            **{"final_ssb_over_bmsy": ssb[-1] / bmsy, "last_f": f[-1]},
-            **self.values(x),
-        }
-        for s, name in enumerate(self.assembly.names):
-            if not np.isnan(self.problem.indices.log_observed[s]).all():
-                quantities[f"catchability.{name}"] = np.exp(self.problem.indices.log_catchability[s])
-        return Snapshot(quantities, {"ssb": ssb, "depletion": ssb / ssb0, "f": f, "recruits": path[RECRUITS, :-1]})
+        indices, ssb, f = self.problem.indices, path[SSB], path[F, :-1]
+        quantities = stock_status(ReferencePoints(self.assembly.dynamics, values[None], path[None]), ssb, f)
+        quantities |= self.values(x)
+        quantities |= catchabilities(self.assembly.names, indices.log_observed, indices.log_catchability)
+        series = {"ssb": ssb, "depletion": ssb / quantities["ssb0"], "f": f, "recruits": path[RECRUITS, :-1]}
+        return Snapshot(quantities, series)
 
     def fits(self, x: Floats) -> list[Fitted]:
         self._at(x)
-        indices, fits = self.problem.indices, []
-        for s, name in enumerate(self.assembly.names):
-            if not np.isnan(observed := np.exp(indices.log_observed[s])).all():
-                predicted = indices.predicted[s] * np.exp(indices.log_catchability[s])
-                predicted[np.isnan(observed)] = np.nan
-                residuals = np.log(observed / predicted) / indices.sd[s]
-                fits.append(Fitted(name, self.assembly.data.years, observed, predicted, residuals))
-        return fits
+        indices = self.problem.indices
+        predicted = indices.predicted * np.exp(indices.log_catchability)[:, None]
+        return index_fits(self.assembly.names, self.assembly.data.years, indices.log_observed, predicted, indices.sd)
 
     def on_bounds(self, x: Floats) -> list[str]:
         """F and FMSY count too, where they reach the cap."""

@@ -13,8 +13,10 @@ from mse.files.series import by_year
 from mse.lanes import padded
 from mse.streams import log_sd
 from procedures.demography import DemographicPrior
+from procedures.estimators.conventions import NO_CATCH, NOT_CONVERGED, UNBOUNDED
 from procedures.estimators.inputs import catch_without_gaps, catchability_priors, chosen, index_sds, log_indices
 from procedures.estimators.parameters import Parameter, Parameters, Prior, pack
+from procedures.estimators.priors import centre
 from procedures.estimators.surplus_production import layout
 from procedures.estimators.surplus_production.catchability import joint_precision, read_correlation
 from procedures.estimators.surplus_production.dynamics import surplus
@@ -44,7 +46,7 @@ _demographic = lru_cache(maxsize=8)(DemographicPrior.lognormal)  # the loop asks
 
 @lru_cache(maxsize=64, typed=True)
 def _parameter(name: str, prior: Prior, low: float = 0.0, high: float = math.inf) -> Parameter:
-    return Parameter(name, prior, float(prior.quantile(0.5)) if isinstance(prior, Distribution) else prior, low, high)
+    return Parameter(name, prior, centre(prior), low, high)
 
 
 @lru_cache(maxsize=8)
@@ -195,7 +197,7 @@ class Assembly:
             cause = f"there are fewer than {LEAST_OBSERVATIONS} index values"
             causes[self.counts.sum(axis=1) < LEAST_OBSERVATIONS] = cause
         if self.settings.k is None:
-            causes[self.largest_catch == 0] = "there has been no catch, so nothing tells the size of the stock"
+            causes[self.largest_catch == 0] = NO_CATCH
         return causes
 
     def fit(self, last: Optima | None = None, thorough: bool = False) -> Optima:
@@ -229,11 +231,19 @@ class Assembly:
         msy = self.production(values, shape)
         return {"b0": k, "bmsy": shape * k, "msy": msy * k, "fmsy": msy / shape}
 
-    def is_unbounded(self, values: Floats) -> Bools:
-        """Where K has no prior and has run off to its upper limit (replicate,)."""
-        return (values[:, layout.K] > 0.95 * K_LIMITS[1]) & (self.settings.k is None)
+    def failures(self, optima: Optima) -> Values:
+        """Why each replicate's fit cannot be used; empty where it can."""
+        failure, (value, gradient) = self.unfittable(), optima.outcome.T
+        for cause, rows in (
+            ("from every start the stock dies out or a bycatch passes its cap", ~np.isfinite(value)),
+            (NOT_CONVERGED, ~(gradient <= self.settings.tolerance)),
+            (UNBOUNDED, (optima.values[:, layout.K] > 0.95 * K_LIMITS[1]) & (self.settings.k is None)),
+        ):
+            if rows.any():
+                failure[rows & (failure == "")] = cause
+        return failure
 
-    def assumed(self) -> list[str]:
+    def notes(self) -> list[str]:
         """Sentences on what the fit takes on trust."""
         settings, start = self.settings, self.settings.initial_depletion
         taken = [

@@ -9,7 +9,7 @@ from mse.estimate import Estimate
 from mse.fitting.posterior import Fittable, Posterior
 from procedures.estimators.base import Estimator
 from procedures.estimators.surplus_production.assembly import Assembly
-from procedures.estimators.surplus_production.posterior import SurplusProductionPosterior, failures
+from procedures.estimators.surplus_production.posterior import SurplusProductionPosterior
 from procedures.estimators.surplus_production.settings import SurplusProductionSettings
 
 
@@ -27,7 +27,7 @@ class SurplusProduction(SurplusProductionSettings, Estimator, Fittable):
     def estimate(self, data: Data, memory: Any) -> Estimate:
         assembly = Assembly(self, data)
         optima = assembly.fit(memory)
-        failure = failures(assembly, optima)
+        failure = assembly.failures(optima)
         sound = np.where(failure == "", 1.0, np.nan)
         points = {name: sound * values for name, values in assembly.reference_points(optima.values).items()}
         biomass = points["b0"][:, None] * optima.size
@@ -42,4 +42,4 @@ class SurplusProduction(SurplusProductionSettings, Estimator, Fittable):
         )
 
     def caveats(self, data: Data) -> list[str]:
-        return Assembly(self, data).assumed()
+        return Assembly(self, data).notes()

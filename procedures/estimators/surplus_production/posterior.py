@@ -5,40 +5,21 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from mse.arrays import Floats, Values, dense
+from mse.arrays import Floats, dense
 from mse.distributions import Lognormal
 from mse.errors import InputError
 from mse.fitting.posterior import Fitted, Mode, Snapshot
 from mse.metrics.outcomes import Outcomes
 from mse.streams import Streams
-from procedures.estimators.posterior import CompiledPosterior
+from procedures.estimators.conventions import NOT_CONVERGED
+from procedures.estimators.posterior import LOG_ROOT_TWO_PI, CompiledPosterior, index_fits, require_fittable
 from procedures.estimators.surplus_production import layout
 from procedures.estimators.surplus_production.assembly import K_LIMITS, R_LIMITS, Assembly
 from procedures.estimators.surplus_production.objective import evaluate, log_densities
 from procedures.estimators.surplus_production.projection import harvest_fraction, project
-from procedures.estimators.surplus_production.search import Optima
-
-LEAST_YEARS = 5
 
 #: Draws around the mode can be impossible. Up to this share of them are projected as collapsed stocks.
 MOST_DEAD = 0.01
-
-NOT_CONVERGED = "the fit did not converge"
-
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
-
-
-def failures(assembly: Assembly, optima: Optima) -> Values:
-    """Why each replicate's fit cannot be used; empty where it can."""
-    failure, (value, gradient) = assembly.unfittable(), optima.outcome.T
-    for cause, rows in (
-        ("from every start the stock dies out or a bycatch passes its cap", ~np.isfinite(value)),
-        (NOT_CONVERGED, ~(gradient <= assembly.settings.tolerance)),
-        ("the data do not bound the size of the stock", assembly.is_unbounded(optima.values)),
-    ):
-        if rows.any():
-            failure[rows & (failure == "")] = cause
-    return failure
 
 
 def _objective(problem: layout.Problem, x: Floats, gradient: Floats) -> float:
@@ -48,16 +29,16 @@ def _objective(problem: layout.Problem, x: Floats, gradient: Floats) -> float:
 def _log_constant(assembly: Assembly) -> float:
     """What the objective leaves out of the density of the log indices, the bycatches and the states."""
     problem, seen = assembly.problem, ~np.isnan(assembly.log_index[0])
-    total = (0.5 * np.log(assembly.weight[seen]) - _LOG_ROOT_TWO_PI).sum()
+    total = (0.5 * np.log(assembly.weight[seen]) - LOG_ROOT_TWO_PI).sum()
     # A catchability that is integrated out leaves the width of its likelihood, and then its prior's own constant.
     free = seen.any(axis=1) & (problem.series[:, layout.IS_FIXED] == 0) & ~assembly.has_no_sd
-    total += (_LOG_ROOT_TWO_PI - 0.5 * np.log(problem.index_weight[0].sum(axis=1)[free])).sum()
+    total += (LOG_ROOT_TWO_PI - 0.5 * np.log(problem.index_weight[0].sum(axis=1)[free])).sum()
     scored = assembly.scored[0]
-    total += 0.5 * np.linalg.slogdet(problem.precision[0][np.ix_(scored, scored)])[1] - scored.sum() * _LOG_ROOT_TWO_PI
+    total += 0.5 * np.linalg.slogdet(problem.precision[0][np.ix_(scored, scored)])[1] - scored.sum() * LOG_ROOT_TWO_PI
     for observed, spread, lognormal in problem.bycatch[:, [layout.OBSERVED, layout.SPREAD, layout.IS_LOGNORMAL]]:
-        total -= _LOG_ROOT_TWO_PI + math.log(observed * spread * (1.0 if lognormal else ndtr(1 / spread)))
+        total -= LOG_ROOT_TWO_PI + math.log(observed * spread * (1.0 if lognormal else ndtr(1 / spread)))
     if problem.process_sd:
-        total -= (_LOG_ROOT_TWO_PI + np.log(problem.process_sd * np.sqrt(1 - problem.carry_over**2))).sum()
+        total -= (LOG_ROOT_TWO_PI + np.log(problem.process_sd * np.sqrt(1 - problem.carry_over**2))).sum()
     return float(total)
 
 
@@ -65,10 +46,7 @@ class SurplusProductionPosterior(CompiledPosterior):
     """Catchabilities, and the SDs of indices that state none, are at their closed-form values at every point."""
 
     def __init__(self, assembly: Assembly) -> None:
-        if (years := len(assembly.data.years)) < LEAST_YEARS:
-            raise InputError(f"too few years: {years}, and a surplus-production fit needs {LEAST_YEARS}")
-        if cause := assembly.unfittable()[0]:
-            raise InputError(cause)
+        require_fittable("surplus-production", assembly.data.years, assembly.unfittable()[0])
         super().__init__(assembly.parameters, _objective, assembly.problem)
         self.assembly, self.log_constant, settings = assembly, _log_constant(assembly), assembly.settings
         self.priors = {name: prior for name, prior in self.priors.items() if getattr(settings, name, True) is not None}
@@ -77,7 +55,7 @@ class SurplusProductionPosterior(CompiledPosterior):
     def mode(self) -> Mode:
         optima = self.assembly.fit(thorough=True)
         value, gradient = optima.outcome[0].tolist()
-        failure = str(failures(self.assembly, optima)[0])
+        failure = str(self.assembly.failures(optima)[0])
         # On the thinnest ridges a search can hold a path that rounding keeps its parameters alone from giving back.
         if not failure and not self.objective(optima.x[0])[0] < value + 1e-3:
             failure = NOT_CONVERGED
@@ -143,17 +121,14 @@ class SurplusProductionPosterior(CompiledPosterior):
         return Snapshot(quantities, series)
 
     def fits(self, x: Floats) -> list[Fitted]:
-        assembly, problem, biomass, fits = self.assembly, self.problem, self._history(x)[0][:-1], []
-        for s, (name, catchability) in enumerate(zip(assembly.series, self._catchabilities(), strict=True)):
-            if assembly.counts[0, s]:
-                observed = np.exp(assembly.log_index[0, s])
-                predicted = np.where(np.isnan(observed), np.nan, catchability * biomass)
-                sd = problem.levels[layout.RESIDUAL_SD, s] if assembly.has_no_sd[s] else assembly.weight[s] ** -0.5
-                fits.append(Fitted(name, assembly.data.years, observed, predicted, np.log(observed / predicted) / sd))
-        return fits
+        assembly, biomass = self.assembly, self._history(x)[0][:-1]
+        estimated = self.problem.levels[layout.RESIDUAL_SD, :, None]
+        sd = np.where(assembly.has_no_sd[:, None], estimated, assembly.weight**-0.5)
+        predicted = self._catchabilities()[:, None] * biomass
+        return index_fits(assembly.series, assembly.data.years, assembly.log_index[0], predicted, sd)
 
     def notes(self) -> list[str]:
-        assembly, notes = self.assembly, self.assembly.assumed()
+        assembly, notes = self.assembly, self.assembly.notes()
         if fixed := [
             f"{name} = {value:g}" for name in ("r", "k") if isinstance(value := getattr(assembly.settings, name), float)
         ]:

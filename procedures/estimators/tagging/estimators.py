@@ -13,6 +13,7 @@ from mse.errors import InputError
 from mse.estimate import Estimate
 from mse.fitting.posterior import Fittable, Posterior
 from procedures.estimators.base import Estimator
+from procedures.estimators.conventions import NOT_CONVERGED
 from procedures.estimators.tagging.kernels import solve
 from procedures.estimators.tagging.posterior import Solution, TagPosterior, recent_mean
 from procedures.estimators.tagging.records import BY_GEAR, TagRecords, tag_records
@@ -174,7 +175,7 @@ class TagRecovery(Tagging):
             biomass[row], effects[row], converged = solve(
                 recovered[row], exposure[row], group, self.log_sd is not None, effects[row]
             )
-            failure[row] = "" if converged else "the fit did not converge"
+            failure[row] = "" if converged else NOT_CONVERGED
         return Solution(recovered, exposure, group, self.log_sd, biomass, effects, failure)
 
     def _assumptions(self) -> list[str]:
