@@ -145,7 +145,8 @@ def test_a_table_that_cannot_be_fitted_names_its_cause(tmp_path, index, cause):
         mse.fit(tmp_path / "t.csv", estimator="catch_at_age", set=biology)
 
 
-def test_a_parameter_on_a_bound_is_flagged_and_an_edited_model_is_kept(tmp_path, capsys):
+def test_a_parameter_on_a_bound_is_flagged_and_an_edited_model_is_kept(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("mse.report.fit_page.write_fit_report", lambda *_: None)
     changes = {"natural_mortality": {"kind": "uniform", "low": 0.05, "high": 0.08}, "peels": 0, "uncertainty.draws": 5}
     found = mse.fit("rock-sole", tmp_path, variant="unanchored", set=changes)
     assert found.estimates.query("on_bound").index.tolist() == ["natural_mortality"]

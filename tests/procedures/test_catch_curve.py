@@ -149,13 +149,15 @@ def fit_file(tmp_path):
 
 def test_a_fit_needs_only_ages_and_carries_the_uncertainty_of_m_into_f(fit_file):
     prior = {"kind": "normal", "mean": 0.1, "sd": 0.02}
-    found = mse.fit(fit_file, fit_file.with_name("out"), set={"natural_mortality": prior}).estimates
+    found = mse.fit(fit_file, set={"natural_mortality": prior}).estimates
     assert found.loc["f", "estimate"] == pytest.approx(found.loc["z", "estimate"] - 0.1, abs=1e-6)
     assert found.loc["f", "se"] == pytest.approx(np.hypot(found.loc["z", "se"], 0.02), rel=1e-3)
 
 
 def test_a_fit_flags_a_bound_and_a_z_below_m(fit_file):
-    result = mse.fit(fit_file, set={"z": {"kind": "uniform", "low": 0.2, "high": 1}, "natural_mortality": 0.3})
+    changes = {"z": {"kind": "uniform", "low": 0.2, "high": 1}, "natural_mortality": 0.3}
+    result = mse.fit(fit_file, fit_file.with_name("out"), set=changes)
+    assert "z is on a bound" in (result.folder / "report.html").read_text(encoding="utf-8")
     assert result.estimates.loc["z", "on_bound"]
     assert any("Z is not above M" in caveat for caveat in result.manifest["caveats"])
 
