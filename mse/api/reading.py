@@ -38,7 +38,7 @@ def load(folder: str | Path) -> Any:
     if manifest.get("kind") == "replay":
         return Replay.read(path, manifest)
     if manifest.get("kind") == "decision":
-        return read_csv(path / "decision.csv")
+        return read_csv(path / "decision.csv", ["hypothesis", "group", "indicator"])
     if manifest.get("kind") in ("tuning", "advice"):
         return (Tuning if manifest["kind"] == "tuning" else Recommendation).read(path, manifest)
     return (FitResult if manifest.get("kind") == "fit" else Result)(path, manifest)

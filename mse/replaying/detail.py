@@ -60,7 +60,7 @@ class Replay:
 
     @classmethod
     def read(cls, folder: Path, manifest: dict[str, Any]) -> "Replay":
-        tables = {table: read_csv(folder / f"{table}.csv") for table in COLUMNS}
+        tables = {table: read_csv(folder / f"{table}.csv", ["stock", "series"]) for table in COLUMNS}
         for table, columns in COLUMNS.items():
             if missing := [column for column in columns if column not in tables[table]]:
                 raise InputError(f"{folder / table}.csv: has lost its column '{missing[0]}'; run the replay again")

@@ -107,13 +107,17 @@ def test_a_replay_that_differs_is_refused_and_no_code_comes_from_the_folder(tmp_
         replay(result.folder, study)
 
 
-def test_each_stock_of_a_mixed_fishery_is_replayed():
+def test_each_stock_of_a_mixed_fishery_is_replayed_and_keeps_its_name(tmp_path):
+    stocks = dict(zip(("9", "07"), STOCKS.values(), strict=True))
     slow = {"estimator": "shortcut", "rule": "hockey_stick", "interval": 2}
     study = small(
-        operating_models={"base": {"model": {"kind": "mixed_fishery", "stocks": STOCKS}}},
-        procedures={"p": {"kind": "by_stock", "stocks": {"z": slow, "a": lambda d, e: 70.0}}},
+        operating_models={"base": {"model": {"kind": "mixed_fishery", "stocks": stocks}}},
+        procedures={"p": {"kind": "by_stock", "stocks": {"9": slow, "07": lambda d, e: 70.0}}},
         metrics={},
     )
-    found = replay(mse.run(study, jobs=1), study)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("matplotlib.figure.Figure.savefig", lambda figure, path, **_: path.touch())  # which is slow
+        replay(mse.run(study, jobs=1), study, tmp_path)
+    found = mse.load(tmp_path)
     assert "exactly" in repr(found) and len(found.plot().axes) == 12
-    assert found.data.groupby("stock")["advice_year"].nunique().to_dict() == {"a": 2, "z": 1}
+    assert found.data.groupby("stock")["advice_year"].nunique().to_dict() == {"07": 2, "9": 1}
