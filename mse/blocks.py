@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from mse.arrays import Floats, Ints, Values
 from mse.errors import InputError
-from mse.estimate import Decision
+from mse.estimate import Decision, any_raised
 from mse.levels import parse_level, spr_of
 from mse.loop import close_loop
 from mse.metrics.outcomes import Outcomes
@@ -21,7 +21,7 @@ from mse.study import Study
 BLOCK_SIZE = 50
 
 #: Neighbouring blocks are simulated as one, up to so many replicates, which spreads the cost of Python.
-MOST_TOGETHER = 250
+MOST_TOGETHER = 500
 
 #: Stored for every replicate, with any other F at SPR that the study's metrics name.
 STORED_POINTS = (
@@ -129,17 +129,15 @@ def _neighbours(batch: list[Block]) -> Iterator[list[Block]]:
     yield batch[start:]
 
 
-def _has_raised(decisions: list[Decision]) -> bool:
-    return any(" raised " in cause for decision in decisions for cause in set(decision.failure.tolist()))
-
-
 def simulate_batch(study: Study, batch: list[Block]) -> list[dict[str, pa.Table]]:
     """What `simulate` gives for each of some blocks, which are of one model and procedure, and in order."""
     results = []
     for blocks in _neighbours(batch):
         whole = replace(blocks[0], last=blocks[-1].last)
         managed = list(_managed(study, whole))
-        if len(blocks) > 1 and any(_has_raised(decisions) for _, _, decisions in managed):
+        if len(blocks) > 1 and any(
+            any_raised(decision.failure) for _, _, decisions in managed for decision in decisions
+        ):
             # An exception fails all the replicates that a vectorised component was given, so they must not vary.
             results += [simulate(study, block) for block in blocks]
             continue

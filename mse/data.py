@@ -8,7 +8,7 @@ from typing import Literal, NoReturn
 import numpy as np
 from scipy.special import ndtr
 
-from mse.arrays import Floats, Ints, Values
+from mse.arrays import Floats, Ints, Values, dense
 from mse.compiled import kernel
 from mse.errors import InputError, unknown
 
@@ -203,19 +203,23 @@ def _last_values(series: Floats, count: int, above: float) -> tuple[Floats, Ints
     return values, positions
 
 
+def as_rows(series: Floats) -> Floats:
+    """A series with any leading axes, as the (row, year) that kernels take."""
+    is_ready = series.dtype == np.float64 and series.flags.c_contiguous and series.flags.writeable
+    return (series if is_ready else dense(series)).reshape(math.prod(series.shape[:-1]), series.shape[-1])
+
+
 def last_values(series: Floats, count: int, above: float = -np.inf) -> tuple[Floats, Ints]:
     """The latest `count` values along the last axis, newest first, and their positions.
 
     Gaps are passed over, and so is what is not `above` a given bound. Where there are too few, the rest are NaN.
     """
-    *leading, years = series.shape
-    rows = np.require(series, np.float64, ["C", "W"]).reshape(math.prod(leading), years)
-    count = max(min(count, years), 1)
-    values, positions = _last_values(rows, count, float(above))
-    return values.reshape(*leading, count), positions.reshape(*leading, count)
+    shape = (*series.shape[:-1], max(min(count, series.shape[-1]), 1))
+    values, positions = _last_values(as_rows(series), shape[-1], float(above))
+    return values.reshape(shape), positions.reshape(shape)
 
 
 def latest(series: Floats, default: Values = np.nan, above: float = -np.inf) -> Values:
     """The last of those values, or `default` where there is none."""
-    value = last_values(series, 1, above)[0][..., 0]
+    value = _last_values(as_rows(series), 1, float(above))[0].reshape(series.shape[:-1])
     return np.where(np.isnan(value), default, value)

@@ -13,6 +13,18 @@ from mse.fish.reference_points import ReferencePoints
 from mse.fish.stock import Stock, catch_at, spawning_biomass
 from mse.levels import parse_level
 
+_RAISED = " raised "
+
+
+def raised_by(who: str, error: Exception) -> str:
+    """The cause of a failure that was an exception."""
+    return f"the {who}{_RAISED}{type(error).__name__}: {error}"[:200]
+
+
+def any_raised(causes: Values) -> bool:
+    """Whether any of these causes of failure may be one from `raised_by`."""
+    return any(_RAISED in cause for cause in set(causes.tolist()))
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:

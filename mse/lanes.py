@@ -15,6 +15,7 @@ the functions here, and mix with plain numbers.
 import math
 import operator
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,21 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, overload, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    overload,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 WIDTH = 8
 
 
+@register_jitable
 def padded(count: int) -> int:
     """The length of the whole groups that hold `count` numbers."""
     return -(-count // WIDTH) * WIDTH
@@ -56,6 +67,11 @@ def add_up(values: Any) -> float:
     return float(np.broadcast_to(values, WIDTH).sum())
 
 
+def largest(values: Any) -> float:
+    """The largest of a group."""
+    return float(np.max(values))
+
+
 def sqrt(x: Any) -> Any:
     return np.sqrt(x)
 
@@ -67,6 +83,11 @@ def log(x: Any) -> Any:
 def least(a: Any, b: Any) -> Any:
     """The smaller of the two, or NaN if `a` is."""
     return np.minimum(a, b)
+
+
+def most(a: Any, b: Any) -> Any:
+    """The larger of the two, or NaN if `a` is."""
+    return np.maximum(a, b)
 
 
 def fused(a: Any, b: Any, c: Any) -> Any:
@@ -135,27 +156,35 @@ def _define(function: Any, count: int, emit: Callable[..., Any], plain_too: bool
         lower_builtin(function, *[kind] * count)(lambda context, builder, signature, values: emit(builder, *values))
 
 
+def _choose(comparison: str, builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, b, a), b, a)
+
+
+def _fold(emit: Callable[..., Any], context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Combine the halves of a group, until one number is left."""
+    parts = [builder.extract_element(values[0], cgutils.int32_t(lane)) for lane in range(WIDTH)]
+    while (half := len(parts) // 2) > 0:
+        parts = list(map(partial(emit, builder), parts[:half], parts[half:]))
+    return parts[0]
+
+
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
         _define(_operator, 2, getattr(ir.IRBuilder, _instruction))
 _define(operator.neg, 1, ir.IRBuilder.fneg)
 _define(sqrt, 1, lambda builder, x: _call(builder, "sqrt", x), plain_too=True)
 _define(fused, 3, lambda builder, *values: _call(builder, "fmuladd", *values), plain_too=True)
-_define(least, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a), plain_too=True)
+_define(least, 2, partial(_choose, "<"), plain_too=True)
+_define(most, 2, partial(_choose, ">"), plain_too=True)
 
-type_callable(add_up)(lambda context: lambda values: types.float64(_LANES))
+for _reduction, _emit in {add_up: ir.IRBuilder.fadd, largest: partial(_choose, ">")}.items():
+    type_callable(_reduction)(lambda context: lambda values: types.float64(_LANES))
+    lower_builtin(_reduction, _Lanes)(partial(_fold, _emit))
+
 type_callable(group)(lambda context: lambda start: _GROUP(types.intp))
 type_callable(groups)(lambda context: lambda count: _GROUPS(types.intp))
 lower_builtin(group, types.intp)(lambda context, builder, signature, values: values[0])
 lower_builtin("getiter", _Groups)(lambda context, builder, signature, values: values[0])
-
-
-@lower_builtin(add_up, _Lanes)
-def _add_up(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    parts = [builder.extract_element(values[0], cgutils.int32_t(lane)) for lane in range(WIDTH)]
-    while (half := len(parts) // 2) > 0:
-        parts = list(map(builder.fadd, parts[:half], parts[half:]))
-    return parts[0]
 
 
 @lower_builtin(groups, types.intp)

@@ -87,6 +87,19 @@ def _multinomials(key: np.uint64, replicates: Ints, years: Ints, sizes: Ints, we
     return counts
 
 
+@tight
+def _autocorrelate(series: Floats, sd: Floats, autocorrelation: Floats, known: Floats) -> None:
+    for r in range(len(series)):
+        mean, innovation = -(sd[r] * sd[r]) / 2, sd[r] * math.sqrt(1 - autocorrelation[r] * autocorrelation[r])
+        for y in range(series.shape[1]):
+            if not math.isnan(known[r, y]):
+                series[r, y] = known[r, y]
+            elif y == 0:
+                series[r, y] = mean + sd[r] * series[r, y]
+            else:
+                series[r, y] = mean + autocorrelation[r] * (series[r, y - 1] - mean) + innovation * series[r, y]
+
+
 def log_sd(cv: Values) -> Values:
     """The standard deviation of the logarithm of a lognormal variable with this coefficient of variation."""
     return np.sqrt(np.log1p(np.square(cv)))
@@ -119,6 +132,8 @@ class Streams:
 
     def lognormal(self, process: str, years: ArrayLike, sd: Values) -> Floats:
         """Multipliers with mean 1 whose logarithms have standard deviation `sd`, shape (replicate, year)."""
+        if not np.any(sd):
+            return np.ones((len(self), np.size(years)))
         return np.exp(sd * self.normal(process, years) - np.square(sd) / 2)
 
     def log_multipliers(
@@ -129,15 +144,9 @@ class Streams:
         `sd` is the marginal standard deviation. Values of `known` that are not NaN are kept, and the series
         continues from them.
         """
-        series = self.normal(process, years)
-        mean, innovation = -np.square(sd) / 2, sd * np.sqrt(1 - np.square(autocorrelation))
-        for y in range(series.shape[1]):
-            if y == 0:
-                series[:, y] = mean + sd * series[:, y]
-            else:
-                series[:, y] = mean + autocorrelation * (series[:, y - 1] - mean) + innovation * series[:, y]
-            if known is not None:
-                series[:, y] = np.where(np.isnan(known[:, y]), series[:, y], known[:, y])
+        series, rows = self.normal(process, years), (len(self),)
+        given = np.full(series.shape, np.nan) if known is None else dense(known, series.shape)
+        _autocorrelate(series, dense(sd, rows), dense(autocorrelation, rows), given)
         return series
 
     def multinomial(self, process: str, years: ArrayLike, sizes: ArrayLike, weights: Floats) -> Floats:

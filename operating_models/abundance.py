@@ -7,7 +7,7 @@ from mse.compiled import kernel
 from mse.fish.cells import copy_cells, new_rows
 from mse.fish.mortality import escape
 from mse.lanes import add_up, groups
-from operating_models.dynamics import Population
+from operating_models.population import Population
 
 
 @kernel

@@ -4,67 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arrays import Floats, Ints, Values, dense
-from mse.compiled import inner, kernel
-from mse.fish.cells import by_cell, copy_cells, load, new_cells, new_rows
+from mse.arrays import Floats, Ints
+from mse.compiled import inner, kernel, tight
+from mse.fish.cells import Cells, by_cell, copy_cells, load, new_cells, new_rows
 from mse.fish.depensation import spawning_success
-from mse.fish.fishing import evaluate_demand, new_solution, solve_f
+from mse.fish.fishing import Solution, exert, new_solution, solve_f
 from mse.fish.mortality import escape
 from mse.fish.recruitment import relative_recruits
-from mse.fish.reference_points import ReferencePoints
-from mse.fish.stock import Stock, spawning_biomass
-from mse.lanes import add_up, groups
+from mse.fish.stock import Stock
+from mse.lanes import add_up, groups, largest, most
+from operating_models.population import Population
 from operating_models.quotas import Plan, take_quotas
 
 #: The most times that a year is run again, for its age-0 recruits to agree with its SSB.
 PASSES = 50
-
-
-class Population(NamedTuple):
-    """A block's stock in every year. Years are counted from 0, and fill in as it is run."""
-
-    numbers: Floats  # (replicate, year + 1, area, sex, age) at the start of the year
-    fishing: Floats  # (replicate, year, area, sex, age): F at age. With no replicates, it is not kept.
-    exposed: Floats  # (replicate, year, area, sex, age): catch in weight per unit of F at age
-    ssb: Floats  # (replicate, year)
-    multipliers: Floats  # (replicate, year + 1) on the stock-recruit curve
-    ssb0: Floats  # (replicate,)
-    earlier_ssb: Floats  # (replicate,): the parents of recruits that were born before the first year
-    follows_curve: bool = True  # if not, recruits are R0 times the multiplier, to the bit, whatever is fished
-    survival: Floats = np.zeros((0, 0, 0))  # (year, sex, age): multiplies those who reach it, in the first years
-
-
-def unfished(stock: Stock, multipliers: Floats) -> Population:
-    """A population in unfished equilibrium, apart from the first year's own recruitment deviation."""
-    replicates, years, cells = len(multipliers), multipliers.shape[1] - 1, stock.weight.shape[1:]
-    start = ReferencePoints(stock, np.zeros_like(stock.weight)).unfished()
-    numbers = np.zeros((replicates, years + 1, *cells))
-    numbers[:, 0] = start.numbers
-    numbers[:, 0, :, :, 0] *= multipliers[:, :1, None]
-    fishing, exposed = np.zeros((2, replicates, years, *cells))
-    ssb = np.zeros((replicates, years))
-    return Population(numbers, fishing, exposed, ssb, dense(multipliers), start.ssb, start.ssb)
-
-
-def starting_from(stock: Stock, multipliers: Floats, numbers: Floats) -> Population:
-    """A population with these first `numbers` (replicate, area, sex, age). Earlier years are given their SSB."""
-    population = unfished(stock, multipliers)
-    population.numbers[:, 0] = numbers
-    return population._replace(earlier_ssb=spawning_biomass(stock, numbers, np.zeros_like(numbers)))
-
-
-def fish(
-    stock: Stock, population: Population, first: int, selectivity: Floats, f: Floats, catch: Values = np.nan
-) -> Floats:
-    """Run the years from `first` on, and return the F of each fleet, shape (replicate, year, fleet).
-
-    Fleets take `catch` as far as the cap on F allows, and exert `f` in years where that is NaN. Both have the shape
-    of the result, and `selectivity` is (replicate, fleet, area, sex, age).
-    """
-    f = dense(f)
-    gears = dense(selectivity).reshape(*selectivity.shape[:2], -1)
-    _run(stock, population, first, gears, f, dense(catch, f.shape))
-    return f
 
 
 @inner
@@ -142,82 +95,151 @@ def _is_settled(
     return stock.first_age > 0 or stock.spawning_time[r] == 0.0 or year == 0 or abs(ssb - before) <= 1e-13 * ssb
 
 
+@inner
+def _biomass(numbers: Floats, weight: Floats, by_cell: Floats) -> float:
+    total = 0.0
+    for c in groups(len(numbers)):
+        by_cell[c] = numbers[c] * weight[c]
+        total += by_cell[c]
+    return add_up(total)
+
+
+@inner
+def _slot(values: Floats, year: int) -> int:
+    """Where an array (replicate, year, cell) holds a year."""
+    return min(year, values.shape[1] - 1)
+
+
+@inner
+def _keep_fishing(population: Population, all_fishing: Floats, r: int, year: int, fishing: Floats) -> None:
+    copy_cells(fishing, all_fishing[r, _slot(all_fishing, year)])
+    highest = 0.0
+    for c in groups(len(fishing)):
+        highest = most(fishing[c], highest)
+    population.peak_f[r, year] = largest(highest)
+
+
 @kernel
-def _by_year_and_cell(values: Floats) -> Floats:
+def _flat_cells(values: Floats) -> Floats:
     return values.reshape((values.shape[0], values.shape[1], values.shape[2] * values.shape[3] * values.shape[4]))
 
 
-@kernel
-def _run(stock: Stock, population: Population, first: int, selectivity: Floats, f: Floats, catch: Floats) -> None:
-    (fleets, count), block = selectivity.shape[1:], by_cell(stock)
-    cells, gears, rows, attempt = new_cells(count), new_rows(fleets, count), new_rows(2, count), np.zeros(fleets)
-    solution, numbers, biomass = new_solution(fleets, rows.shape[1]), rows[0], rows[1]
-    all_numbers = _by_year_and_cell(population.numbers)
-    all_fishing, all_exposed = _by_year_and_cell(population.fishing), _by_year_and_cell(population.exposed)
+class _Room(NamedTuple):
+    """Space for one replicate at a time, in padded rows of cells."""
+
+    cells: Cells
+    gears: Floats  # (gear, cell)
+    fleets: Floats  # (fleet, cell)
+    numbers: Floats
+    biomass: Floats
+    attempt: Floats  # (gear,)
+    solution: Solution
+
+
+@inner
+def _take(stock: Stock, population: Population, r: int, year: int, f: Floats, catch: Floats, room: _Room) -> None:
+    """Fish a year, and fill in its biomass and SSB. `f` and `catch` are (gear,)."""
+    cells, numbers, solution = room.cells, room.numbers, room.solution
+    for passes_left in range(PASSES, -1, -1):
+        population.biomass[r, year] = total = _biomass(numbers, cells.weight, room.biomass)
+        if np.isnan(catch[0]):
+            exert(f, room.gears, cells.mortality, cells.survival, stock.pulse, solution)
+        else:
+            for g in range(len(f)):
+                room.attempt[g] = min(catch[g], 1e6 * total)  # beyond any cap, and cannot overflow
+            fishery = (f, room.attempt, room.biomass, room.gears, cells.mortality, cells.survival, stock.pulse)
+            solve_f(*fishery, stock.max_f, 0.0, solution)
+        if _is_settled(stock, population, r, year, numbers, cells.spawning, solution.fishing) or not passes_left:
+            break
+        _recruit(stock, population, r, year, population.ssb[r, year], numbers)
+
+
+@tight
+def _fish_each(
+    stock: Stock, population: Population, first: int, f: Floats, catch: Floats, flat: tuple, room: _Room, out: Floats
+) -> None:
+    block, all_gears, all_fleets, all_numbers, all_fishing = flat
+    cells, numbers, solution, survivors = room.cells, room.numbers, room.solution, room.biomass
     for r in range(len(f)):
         load(block, r, cells)
-        copy_cells(all_numbers[r, first], numbers)
-        for g in range(fleets):
-            copy_cells(selectivity[r, g], gears[g])
+        copy_cells(all_numbers[r, _slot(all_numbers, first)], numbers)
+        for g in range(len(room.gears)):
+            copy_cells(all_gears[r, g], room.gears[g])
+        for g in range(len(room.fleets)):
+            copy_cells(all_fleets[r, g], room.fleets[g])
         for i in range(f.shape[1]):
             year = first + i
-            for passes_left in range(PASSES, -1, -1):
-                total = 0.0
+            _take(stock, population, r, year, f[r, i], catch[r, i], room)
+            copy_cells(numbers, all_numbers[r, _slot(all_numbers, year)])
+            for g in range(len(room.fleets)):
+                caught = 0.0
                 for c in groups(len(numbers)):
-                    biomass[c] = numbers[c] * cells.weight[c]
-                    total += biomass[c]
-                for g in range(fleets):
-                    attempt[g] = min(catch[r, i, g], 1e6 * add_up(total))  # beyond any cap, and cannot overflow
-                fishery = (f[r, i], attempt, biomass, gears, cells.mortality, cells.survival, stock.pulse)
-                if np.isnan(catch[r, i, 0]):
-                    evaluate_demand(*fishery, solution)
-                else:
-                    solve_f(*fishery, stock.max_f, 0.0, solution)
-                if (
-                    _is_settled(stock, population, r, year, numbers, cells.spawning, solution.fishing)
-                    or not passes_left
-                ):
-                    break
-                _recruit(stock, population, r, year, population.ssb[r, year], numbers)
-                copy_cells(numbers, all_numbers[r, year])
+                    caught += solution.exposure[c] * room.biomass[c] * room.fleets[g, c]
+                out[r, i, g] = add_up(caught)
             for c in groups(len(numbers)):
-                solution.exposure[c] *= biomass[c]
-                biomass[c] = numbers[c] * cells.survival[c] * solution.escaped[c]
-            if len(all_fishing):
-                copy_cells(solution.fishing, all_fishing[r, year])
-                copy_cells(solution.exposure, all_exposed[r, year])
-            _grow_older(stock, population, r, year, biomass, numbers)
+                survivors[c] = numbers[c] * cells.survival[c] * solution.escaped[c]
+            _keep_fishing(population, all_fishing, r, year, solution.fishing)
+            _grow_older(stock, population, r, year, survivors, numbers)
             _add_recruits(stock, population, r, year + 1, numbers, cells.spawning, solution.fishing)
-            copy_cells(numbers, all_numbers[r, year + 1])
+        copy_cells(numbers, all_numbers[r, _slot(all_numbers, first + f.shape[1])])
 
 
 @kernel
-def follow_plan(stock: Stock, following: Stock, population: Population, year: int, plan: Plan, rows: Ints) -> Floats:
-    """Run one year for the replicates in `rows`, and return F (replicate, fleet, area).
+def fish(
+    stock: Stock, population: Population, first: int, selectivity: Floats, f: Floats, catch: Floats, fleets: Floats
+) -> Floats:
+    """Run the years from `first` on, with gears whose `selectivity` is (replicate, gear, area, sex, age).
 
-    `following` is the stock of the year after, whose recruits this step makes.
+    They take `catch` as far as the cap on F allows, which fills in `f`, and exert `f` in years where that is NaN. Both
+    are (replicate, year, gear). Returns the catch in weight per unit of F (replicate, year, fleet) of `fleets`, which
+    are selectivities too.
     """
-    f, count, block, next_block = np.zeros(plan.effort.shape), stock.weight[0].size, by_cell(stock), by_cell(following)
-    cells, room, all_numbers = new_cells(count), new_rows(3, count), _by_year_and_cell(population.numbers)
+    gears, count = selectivity.shape[1], stock.weight[0].size
+    rows, exposed = new_rows(2, count), np.empty((len(f), f.shape[1], fleets.shape[1]))
+    selected = (new_rows(gears, count), new_rows(fleets.shape[1], count))
+    room = _Room(new_cells(count), *selected, rows[0], rows[1], np.zeros(gears), new_solution(gears, rows.shape[1]))
+    at_age = (_flat_cells(population.numbers), _flat_cells(population.fishing))
+    flat = (by_cell(stock), _flat_cells(selectivity), _flat_cells(fleets), *at_age)
+    _fish_each(stock, population, first, f, catch, flat, room, exposed)
+    return exposed
+
+
+@kernel
+def follow_plan(
+    stock: Stock, following: Stock, population: Population, year: int, plan: Plan, rows: Ints
+) -> tuple[Floats, Floats]:
+    """Run one year for the replicates in `rows`. `following` is the next year's stock, whose recruits this step makes.
+
+    Returns F (replicate, fleet, area), and the catch in weight per unit of F at age (replicate, area, sex, age).
+    """
+    f, exposed, at_age = np.zeros(plan.effort.shape), np.zeros(stock.weight.shape), np.zeros(stock.weight.shape[1:])
+    all_numbers, all_fishing = _flat_cells(population.numbers), _flat_cells(population.fishing)
+    block, next_block, cells, room = (
+        by_cell(stock),
+        by_cell(following),
+        new_cells(at_age.size),
+        new_rows(3, at_age.size),
+    )
     numbers, fishing, survivors = room[0], room[1], room[2]
     for r in rows:
         load(block, r, cells)
-        copy_cells(all_numbers[r, year], numbers)
+        copy_cells(all_numbers[r, _slot(all_numbers, year)], numbers)
         for passes_left in range(PASSES, -1, -1):
-            at_age, exposed = population.fishing[r, year], population.exposed[r, year]
-            take_quotas(stock, plan, r, population.numbers[r, year], f[r], at_age, exposed)
+            take_quotas(stock, plan, r, all_numbers[r, _slot(all_numbers, year)], f[r], at_age, exposed[r])
             copy_cells(at_age.ravel(), fishing)
             if _is_settled(stock, population, r, year, numbers, cells.spawning, fishing) or not passes_left:
                 break
             _recruit(stock, population, r, year, population.ssb[r, year], numbers)
-            copy_cells(numbers, all_numbers[r, year])
+            copy_cells(numbers, all_numbers[r, _slot(all_numbers, year)])
+        population.biomass[r, year] = _biomass(numbers, cells.weight, survivors)
         for c in groups(len(numbers)):
             survivors[c] = numbers[c] * cells.survival[c] * escape(fishing[c], stock.pulse)
+        _keep_fishing(population, all_fishing, r, year, fishing)
         _grow_older(stock, population, r, year, survivors, numbers)
         load(next_block, r, cells)
         _add_recruits(following, population, r, year + 1, numbers, cells.spawning, fishing)
-        copy_cells(numbers, all_numbers[r, year + 1])
-    return f
+        copy_cells(numbers, all_numbers[r, _slot(all_numbers, year + 1)])
+    return f, exposed
 
 
 @kernel

@@ -57,7 +57,7 @@ class QuotaAccount:
     def attempt(self, decision: Decision, position: int) -> tuple[Floats, Floats]:
         """The landings sought, which are NaN under effort control, and the F exerted then. Each is (replicate,)."""
         error = 1.0 if decision.committed else self._error[:, position]
-        return self._quota(decision) * error, np.nan_to_num(decision.f * error)
+        return self._quota(decision) * error, np.fmax(decision.f * error, 0.0)
 
     def settle(self, decision: Decision, landed: Floats) -> None:
         """Close the year's books on what was `landed` (replicate,) under the TAC."""

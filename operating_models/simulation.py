@@ -13,8 +13,9 @@ from mse.sampler import Sampler
 from mse.streams import Streams
 from operating_models.allocation import Allocation, at_age, total
 from operating_models.areas import open_to_fishing
-from operating_models.dynamics import Population, fish, follow_plan, recruit_first_year, starting_from, unfished
+from operating_models.dynamics import fish, follow_plan, recruit_first_year
 from operating_models.implementation import QuotaAccount
+from operating_models.population import Population, new_population
 from operating_models.quotas import NO_QUOTA, Plan
 from operating_models.recruitment import YearClassRecruitment, changing_multipliers
 from operating_models.timeline import Conditions, Timeline
@@ -50,6 +51,7 @@ class Simulation:
         self.landings, self.discards, self.shortfall, self._managed_f = np.zeros((4, *shape[:2]))
         self.tac = np.full_like(self.landings, np.nan)
         self.given_catch: Floats | None = None
+        self._unfished: Population | None = None
         self._unfished_years = 0
         self._allocations: dict[tuple[Conditions, bytes], Allocation] = {}
         self._run_history()
@@ -90,22 +92,22 @@ class Simulation:
             usual = recruitment.multipliers(years, self.sample, streams, known)
         return recruitment.surprised(usual, years, projected & np.isnan(known), self.sample)
 
-    def _first_population(self, multipliers: Floats) -> Population:
+    def _first_population(self, multipliers: Floats, every_year: bool = True) -> Population:
         history, ages = self.model.history, self.model.stock.labels
         stock = self.timeline.earliest
         settings: dict[str, Any] = {"follows_curve": not isinstance(self.model.recruitment, YearClassRecruitment)}
         if history is not None and history.survival_deviations is not None:
             settings["survival"] = history.survival(ages, len(self.model.stock.recruit_share))
         if self.model.initial is None:
-            population = unfished(stock, multipliers)._replace(**settings)
+            population = new_population(stock, multipliers, None, every_year)._replace(**settings)
             if self.model.varies:
                 recruit_first_year(self.conditions(0).stock, population)
             return population
         numbers = self.model.initial.draw(ages, self.sample)
         if self.areas:  # spread as in the unfished stock
-            spread = unfished(stock, np.ones((len(numbers), 1))).numbers[:, 0] + 1e-300
+            spread = new_population(stock, np.ones((len(numbers), 1))).numbers[:, 0] + 1e-300
             numbers = numbers * (spread / total(spread)[:, None])
-        population = starting_from(stock, multipliers, numbers)
+        population = new_population(stock, multipliers, numbers, every_year)
         if not population.earlier_ssb.all():
             raise InputError("initial.numbers: there are no mature fish")
         return population._replace(**settings)
@@ -116,19 +118,17 @@ class Simulation:
             return
         by_catch, listed = history.catch is not None, getattr(history, history.driver)
         driven = np.array([fleet in listed for fleet in self.fleets])
-        given = np.zeros_like(self.fleet_f[:, past])
+        given = np.zeros(self.fleet_f[:, past].shape)
         given[:, :, driven] = history.fishing([fleet for fleet in self.fleets if fleet in listed], self.sample)
         if not self.simple:
             for position in range(self.past):
                 sought = given[:, position].sum(axis=1) if by_catch else np.nan
                 self._follow(position, self._past_plan(position, given[:, position], driven, by_catch), sought, driven)
         elif by_catch:
-            f = fish(self.stock, self.population, 0, self.selectivity, np.zeros_like(given), given)
-            self._book(past, f, given.sum(axis=2))
+            self._fish(past, self.selectivity, np.zeros_like(given), given)
         else:
-            f = fish(self.stock, self.population, 0, self.selectivity, given)
-            self._refuse_excess(self.years[past], self.population.fishing[:, past].max(axis=(0, 2, 3, 4)))
-            self._book(past, f, np.nan)
+            self._fish(past, self.selectivity, given, np.full_like(given, np.nan))
+            self._refuse_excess(self.years[past], self.population.peak_f[:, past].max(axis=0))
         if by_catch:
             self.given_catch = np.where(driven, given, self.fleet_catch[:, past])
 
@@ -147,15 +147,15 @@ class Simulation:
             self._refuse_excess(self.years[[position]], at_age(effort, conditions.killed).max()[None])
         return Plan(conditions.killed, conditions.landed, effort, quota, dense(given))
 
-    def _step(self, population: Population, position: int, plan: Plan, rows: Ints) -> Floats:
+    def _step(self, population: Population, position: int, plan: Plan, rows: Ints) -> tuple[Floats, Floats]:
         stock, following = self.conditions(position).stock, self.conditions(position + 1).stock
         return follow_plan(stock, following, population, position, plan, rows)
 
     def _follow(self, position: int, plan: Plan, sought: Values, counted: Bools, rows: Ints | None = None) -> Floats:
         """Run a year for `rows`, and keep its books. Returns the landings of the fleets `counted` towards `sought`."""
         rows = np.arange(len(self.sample)) if rows is None else rows
-        f = self._step(self.population, position, plan, rows)
-        exposed = f[..., None, None] * self.population.exposed[:, position, None]
+        f, per_f = self._step(self.population, position, plan, rows)
+        exposed = f[..., None, None] * per_f[:, None]
         by_area = sum_cells((exposed * plan.landed)[:, :, :, None])
         by_fleet = by_area.sum(axis=2)
         landed, short = _against(total(by_fleet * counted), sought)
@@ -172,37 +172,37 @@ class Simulation:
             book[rows, position] = values[rows]
         return landed
 
-    def _book(self, years: slice, f: Floats, sought: Floats | float) -> None:
-        """Record a simple model's F (replicate, year, fleet) and catch, and what was missing of the catch sought."""
-        self.fleet_f[:, years] = f
-        exposed = self.population.exposed[:, years, None] * self.selectivity[:, None]
-        self.fleet_catch[:, years] = f * sum_cells(exposed)
-        self.landings[:, years], self.shortfall[:, years] = _against(self.fleet_catch[:, years].sum(axis=2), sought)
-        if len(self.fleets) == 1:
-            self.fleet_catch[:, years, 0] = self.landings[:, years]
+    def _fish(self, years: slice, gears: Floats, f: Floats, catch: Floats, mix: Values = 1.0) -> None:
+        """Run years of a simple model as `fish` does, and keep their books. The fleets' F is `mix` times the gears'."""
+        exposed = fish(self.stock, self.population, years.start, gears, f, catch, self.selectivity)
+        self.fleet_f[:, years] = fleet_f = f * mix
+        by_fleet = fleet_f * exposed
+        landed, self.shortfall[:, years] = _against(by_fleet.sum(axis=2), catch.sum(axis=2))
+        self.landings[:, years] = landed
+        self.fleet_catch[:, years] = landed[..., None] if len(self.fleets) == 1 else by_fleet
 
     def apical_f(self, years: slice) -> Floats:
         """The highest F at age (replicate, year) of the fleets under the TAC."""
-        f = self.population.fishing[:, years].max(axis=(2, 3, 4)) if self.simple else self._managed_f[:, years]
-        return np.minimum(f, self.stock.max_f)  # for rounding
-
-    @cached_property
-    def _unfished(self) -> Population:
-        population = self._first_population(self.population.multipliers)
-        unkept = population.fishing[:0]
-        return population._replace(fishing=unkept, exposed=unkept) if self.simple else population
+        f = self.population.peak_f if self.simple else self._managed_f
+        return np.minimum(f[:, years], self.stock.max_f)  # for rounding
 
     def never_fished(self, years: int) -> Population:
-        """The same stock, with the same deviations and changes and no fishing of any kind, run for so many years."""
-        first, self._unfished_years = self._unfished_years, max(self._unfished_years, years)
-        if not self.simple:
+        """The same stock, with the same deviations and changes and no fishing of any kind, run for so many years.
+
+        It holds the numbers at age only of the year after those.
+        """
+        if self._unfished is None or years < self._unfished_years:
+            self._unfished, self._unfished_years = self._first_population(self.population.multipliers, False), 0
+        first, self._unfished_years = self._unfished_years, years
+        if self.simple:
+            f, gears = np.zeros((len(self.sample), years - first, len(self.fleets))), self.selectivity
+            fish(self.stock, self._unfished, first, gears, f, np.full_like(f, np.nan), gears[:, :0].copy())
+        else:
             idle, rows = np.zeros(self.selectivity.shape[:3]), np.arange(len(self.sample))
             quota = np.full(idle.shape, NO_QUOTA, dtype=np.int64)
             plan = Plan(self.selectivity, self.selectivity, idle, quota, np.zeros((len(rows), 1)))
             for position in range(first, years):
                 self._step(self._unfished, position, plan, rows)
-        elif first < years:
-            fish(self.stock, self._unfished, first, self.selectivity, np.zeros_like(self.fleet_f[:, first:years]))
         return self._unfished
 
     @cached_property
@@ -213,9 +213,8 @@ class Simulation:
         now, (sought, f) = self.now, self._account.attempt(decision, self.now)
         f = np.minimum(f, self.stock.max_f)
         if self.simple:
-            joint, wanted = self.joint_selectivity[:, None], sought[:, None]
-            taken = fish(self.stock, self.population, now, joint, f[:, None, None], wanted[..., None])
-            self._book(slice(now, now + 1), taken * self.mix[:, None], wanted)
+            year = [dense(values).reshape(-1, 1, 1) for values in (f, sought)]
+            self._fish(slice(now, now + 1), self.joint_selectivity[:, None], year[0], year[1], self.mix[:, None])
             if decision.fleet_shares is not None:  # the replicates that have shares run the year again
                 rows = np.flatnonzero(~np.isnan(decision.fleet_shares).all(axis=1) & ~np.isnan(sought))
                 self._follow(now, self.allocation(now).plan(decision, sought, f), sought, self.managed, rows)

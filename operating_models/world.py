@@ -107,12 +107,12 @@ class AgeStructuredWorld(Simulation):
         return {name: design for name, design in designs.items() if design is not None}
 
     def observe(self) -> Data:
-        fleet_catch = Series({fleet: self.fleet_catch[:, : self.now, g].copy() for g, fleet in enumerate(self.fleets)})
+        fleet_catch = {fleet: self.fleet_catch[:, : self.now, g] for g, fleet in enumerate(self.fleets)}
         data = Data(
             year=int(self.years[self.now]),
             years=self.years[: self.now].copy(),
             replicate=self.streams.replicates.copy(),
-            catch=np.asarray(sum(fleet_catch.values())),
+            catch=np.empty(0),  # the sum of the reports, once they are in
             fleet_catch=fleet_catch,
             tac=self.tac[:, : self.now].copy(),
             assumptions=self.assumptions,
@@ -121,6 +121,10 @@ class AgeStructuredWorld(Simulation):
         for name, source in self._sources.items():
             known = (source.known(self.now), source.precision[: self.now].copy())
             data = self.model.observations[name].deliver(name, self.model, *known, data)
+        # A fleet with no reports of its own is known exactly, but no procedure may hold the books themselves.
+        reported = Series({name: v.copy() if v is fleet_catch[name] else v for name, v in data.fleet_catch.items()})
+        first, *others = reported.values()
+        data = replace(data, fleet_catch=reported, catch=sum(others, first) if others else first.copy())
         return replace(data, areas=tuple(self.areas), area_catch=self._by_area(data)) if self.areas else data
 
     def _by_area(self, data: Data) -> Series:
@@ -143,9 +147,7 @@ class AgeStructuredWorld(Simulation):
             numbers=numbers,
             selectivity=self.joint_selectivity if allocation is None else allocation.selectivity,
             last_fishing=self.population.fishing[:, self.now - 1] if self.now else no_fishing,
-            dynamic_b0=lambda: spawning_biomass(
-                stock, self.never_fished(so_far.stop).numbers[:, so_far.stop], no_fishing
-            ),
+            dynamic_b0=lambda: spawning_biomass(stock, self.never_fished(so_far.stop).numbers[:, 0], no_fishing),
             history={
                 "ssb": self.population.ssb[:, so_far].copy(),
                 "f": self.apical_f(so_far),
@@ -157,10 +159,9 @@ class AgeStructuredWorld(Simulation):
     def record(self, projection: bool) -> Record:
         years = slice(self.past, self.now) if projection else slice(0, self.past)
         numbers = self.population.numbers[:, years]
-        weight = self.weight(np.arange(years.start, years.stop))
         series = {
             "ssb": self.population.ssb[:, years],
-            "biomass": sum_cells(numbers * weight),
+            "biomass": self.population.biomass[:, years],
             "recruits": sum_cells(numbers[..., :1]),
             "catch": self.catch[:, years],
             "landings": self.landings[:, years],

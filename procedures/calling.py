@@ -7,16 +7,12 @@ import numpy as np
 
 from mse.arrays import Floats, Values, dense
 from mse.data import Data
-from mse.estimate import Advice, Estimate, stack
+from mse.estimate import Advice, Estimate, raised_by, stack
 from procedures.adjustments import Buffer
 from procedures.estimators.base import Estimator
 from procedures.own_code import OwnEstimator, OwnRule
 from procedures.rules.base import Rule
 from procedures.sharing import share_faults, share_table
-
-
-def _raised(who: str, error: Exception) -> str:
-    return f"the {who} raised {type(error).__name__}: {error}"[:200]
 
 
 def no_failures(count: int) -> Values:
@@ -25,11 +21,16 @@ def no_failures(count: int) -> Values:
     return causes
 
 
+def has_failures(causes: Values) -> bool:
+    """Several times quicker than comparing each with the empty string."""
+    return any(causes.ravel().tolist())
+
+
 def first_failure(*failures: Values) -> Values:
     """For each replicate, the first cause that is not empty."""
     merged = np.asarray(failures[-1], dtype=object)
     for earlier in reversed(failures[:-1]):
-        if any(np.ravel(earlier).tolist()) or np.ndim(earlier) > merged.ndim:
+        if has_failures(np.asarray(earlier)) or np.ndim(earlier) > merged.ndim:
             merged = np.where(earlier != "", earlier, merged)
     return merged
 
@@ -65,7 +66,7 @@ class Assessor:
             self.memory = estimate.memory
             return replace(estimate, ssb=dense(estimate.ssb, (self.count,)))
         except Exception as error:
-            return Estimate(np.full(self.count, np.nan), failure=_raised("estimator", error))
+            return Estimate(np.full(self.count, np.nan), failure=raised_by("estimator", error))
 
     def _one(self, data: Data, row: int) -> Estimate:
         try:
@@ -78,7 +79,7 @@ class Assessor:
             history = {name: dense(values, data.years.shape) for name, values in estimate.history.items()}
             return replace(estimate, ssb=_number(estimate.ssb), reference_points=points, history=history)
         except Exception as error:
-            return Estimate(failure=_raised("estimator", error))
+            return Estimate(failure=raised_by("estimator", error))
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +117,10 @@ class Adviser:
                 if isinstance(found, Advice):
                     self._keep_shares(found, data, rows, shares, failure)
             except Exception as error:
-                failure[rows] = _raised("rule", error)
+                failure[rows] = raised_by("rule", error)
         value = np.fmax(catch, f)
+        if not has_failures(failure) and 0 <= value.min() <= value.max() < np.inf:
+            return Proposal(catch, f, failure, shares)
         failure = first_failure(
             skip,
             failure,
@@ -154,7 +157,7 @@ def as_tac(proposal: Proposal, estimate: Estimate) -> Proposal:
     try:
         catch = np.where(is_rate, estimate.catch_at(np.nan_to_num(proposal.f)), proposal.catch)
     except Exception as error:
-        catch, cause = proposal.catch, _raised("estimator's forecast", error)
+        catch, cause = proposal.catch, raised_by("estimator's forecast", error)
     failure = first_failure(proposal.failure, failures_where(~(np.isfinite(catch) & (catch >= 0)), cause))
     return _proposal(catch, np.full_like(catch, np.nan), failure, proposal.shares)
 
@@ -165,6 +168,6 @@ def buffered(proposal: Proposal, buffer: Buffer, estimate: Estimate) -> Proposal
     try:
         multiplier = dense(buffer.multiplier(estimate), proposal.catch.shape)
     except Exception as error:
-        multiplier, cause = np.full_like(proposal.catch, np.nan), _raised("estimator's uncertainty", error)
+        multiplier, cause = np.full_like(proposal.catch, np.nan), raised_by("estimator's uncertainty", error)
     failure = first_failure(proposal.failure, failures_where(np.isnan(multiplier), cause))
     return _proposal(proposal.catch * multiplier, proposal.f * multiplier, failure, proposal.shares)

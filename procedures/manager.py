@@ -51,7 +51,7 @@ class StandardManager:
     def estimate(self, data: Data, truth: Callable[[], StockState] | None) -> Estimate:
         estimator = self.procedure.estimator
         if self.assessor is None or self._only_updates(data.year):
-            return self._completed(Estimate(self.none), data)
+            return self._no_estimate(data)
         if truth is not None and isinstance(estimator, TruthEstimator):
             estimate = estimator.distort(truth(), self.streams, np.arange(self.first_year, data.year + 1))
         else:
@@ -60,14 +60,12 @@ class StandardManager:
             ~(np.isfinite(estimate.ssb) & (estimate.ssb >= 0)), "the estimate of SSB is not a size"
         )
         failure = first_failure(np.asarray(estimate.failure, dtype=object), unusable)
-        return self._completed(
-            replace(estimate, ssb=np.where(failure == "", estimate.ssb, np.nan), failure=failure), data
-        )
+        ssb, history = np.where(failure == "", estimate.ssb, np.nan), {**estimate.history, "catch": data.catch}
+        return replace(estimate, ssb=ssb, years=data.years, history=history, failure=failure)
 
-    def _completed(self, estimate: Estimate, data: Data) -> Estimate:
-        """Reported catches are part of every estimate's history."""
-        failure = first_failure(np.asarray(estimate.failure, dtype=object), no_failures(len(self.none)))
-        return replace(estimate, years=data.years, history={**estimate.history, "catch": data.catch}, failure=failure)
+    def _no_estimate(self, data: Data) -> Estimate:
+        """Reported catches are part of every estimate's history, even this one's."""
+        return Estimate(self.none, years=data.years, history={"catch": data.catch}, failure=no_failures(len(self.none)))
 
     def advise(self, data: Data, estimate: Estimate) -> Proposal:
         if self._only_updates(data.year):
@@ -80,20 +78,20 @@ class StandardManager:
     def decide(self, data: Data, estimate: Estimate, advice: Proposal) -> Decision:
         if self._only_updates(data.year):
             return self._update(data)
-        procedure, failed = self.procedure, advice.failure != ""
+        procedure = self.procedure
         self._share(procedure.shares(data), advice.shares)
-        last = np.where(np.isnan(self.tac) & np.isnan(self.f), latest(data.catch, default=0.0), self.tac)
+        last, is_first = self.tac, np.isnan(self.tac) & np.isnan(self.f)
+        if is_first.any():
+            last = np.where(is_first, latest(data.catch, default=0.0), last)
         tac, f = advice.catch, advice.f
-        if self.reserve is not None and failed.any():
-            spare = self.reserve(
-                data, self._completed(Estimate(self.none), data), np.where(failed, "", "-").astype(object)
-            )
+        if self.reserve is not None and (failed := advice.failure != "").any():
+            spare = self.reserve(data, self._no_estimate(data), np.where(failed, "", "-").astype(object))
             spare_f = spare.f if procedure.control == "effort" else self.none
             tac, f = np.where(failed, spare.catch, tac), np.where(failed, spare_f, f)
             self._share(spare.shares)
         stuck = np.isnan(tac) & np.isnan(f)
         rule = self.adviser.rule
-        held = rule.reopened(last, data) if isinstance(rule, EmpiricalRule) else last
+        held = rule.reopened(last, data) if isinstance(rule, EmpiricalRule) and stuck.any() else last
         tac = procedure.constrain(np.where(stuck, held, tac), last)
         if procedure.fallback == "close":
             self.tac, self.f = np.where(stuck, 0.0, tac), f

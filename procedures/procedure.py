@@ -166,5 +166,5 @@ class Procedure(ManagementProcedure):
             limited = np.where(last > 0, np.minimum(limited, last * (1 + up)), limited)
         if down is not None:
             limited = np.where(last > 0, np.maximum(limited, last * (1 - down)), limited)
-        limited = np.clip(limited, self.min_tac or 0.0, np.inf if self.max_tac is None else self.max_tac)
+        limited = np.minimum(np.maximum(limited, self.min_tac or 0.0), np.inf if self.max_tac is None else self.max_tac)
         return np.where(self.allow_closure & (tac == 0), 0.0, limited)

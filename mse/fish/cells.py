@@ -8,7 +8,7 @@ from mse.arrays import Floats
 from mse.compiled import inner, kernel
 from mse.fish.mortality import escape
 from mse.fish.stock import Stock
-from mse.lanes import WIDTH, group, groups
+from mse.lanes import WIDTH, group, groups, padded
 
 
 class Cells(NamedTuple):
@@ -23,7 +23,7 @@ class Cells(NamedTuple):
 @kernel
 def new_rows(rows: int, cells: int) -> Floats:
     """Zeros (row, padded cell)."""
-    return np.zeros((rows, (cells + WIDTH - 1) // WIDTH * WIDTH))
+    return np.zeros((rows, padded(cells)))
 
 
 @kernel

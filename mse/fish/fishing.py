@@ -72,6 +72,19 @@ def eliminate(matrix: Floats, vector: Floats) -> bool:
 
 
 @inner
+def exert(
+    f: Floats, selectivity: Floats, natural_mortality: Floats, natural_survival: Floats, pulse: bool, out: Solution
+) -> None:
+    """Fill the parts of `out` that are by cell."""
+    for c in groups(selectivity.shape[1]):
+        fishing = f[0] * selectivity[0, c]
+        for g in range(1, len(selectivity)):
+            fishing += f[g] * selectivity[g, c]
+        out.exposure[c], out.exposure_slope[c] = exposure(natural_mortality[c], natural_survival[c], fishing, pulse)
+        out.fishing[c], out.escaped[c] = fishing, escape(fishing, pulse)
+
+
+@inner
 def evaluate_demand(
     f: Floats,
     catch: Floats,
@@ -84,12 +97,7 @@ def evaluate_demand(
 ) -> float:
     """Fill `out` at this F, and return the total demand."""
     fleets, cells = selectivity.shape
-    for c in groups(cells):
-        fishing = f[0] * selectivity[0, c]
-        for g in range(1, fleets):
-            fishing += f[g] * selectivity[g, c]
-        out.exposure[c], out.exposure_slope[c] = exposure(natural_mortality[c], natural_survival[c], fishing, pulse)
-        out.fishing[c], out.escaped[c] = fishing, escape(fishing, pulse)
+    exert(f, selectivity, natural_mortality, natural_survival, pulse, out)
     total = 0.0
     for g in range(fleets):
         for other in range(fleets):

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from mse.arrays import Floats, Ints
-from mse.data import Data, Series
+from mse.data import Data
 from mse.distributions import NonNegative, Uncertain, uncertain
 from mse.errors import InputError
 from mse.streams import log_sd
@@ -71,8 +71,7 @@ class ReportedCatch(Observation):
         return Source(values, simulated, np.full(len(world.years), np.nan), self.lag, simulate)
 
     def deliver(self, name: str, model: "AgeStructured", values: Floats, precision: Floats, data: Data) -> Data:
-        fleet_catch = Series({**data.fleet_catch, self.fleet_name(model): values})
-        return replace(data, fleet_catch=fleet_catch, catch=np.asarray(sum(fleet_catch.values())))
+        return replace(data, fleet_catch={**data.fleet_catch, self.fleet_name(model): values})
 
     def caveats(self, name: str, model: "AgeStructured") -> list[str]:
         caveats = []

@@ -16,7 +16,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, PlainValidator, PositiveFloat, PrivateAttr, model_validator
 
-from mse.arrays import Floats, Values
+from mse.arrays import Floats, Values, dense
 from mse.data import Data
 from mse.errors import InputError
 from mse.estimate import Advice, Estimate
@@ -66,8 +66,10 @@ class EmpiricalRule(Rule):
     def advise(self, data: Data, estimate: Estimate) -> Advice:
         series = self.series(data, estimate)
         catch = self.catch_from(series, data, estimate)
-        no_news = np.isnan(series[..., -self.reopen_after :]).all(axis=-1)
-        return Advice(catch=np.where(no_news, self.reopened(catch, data), catch))
+        if (reopened := self.reopened(catch, data)) is not catch:
+            no_news = np.isnan(series[..., -self.reopen_after :]).all(axis=-1)
+            catch = np.where(no_news, reopened, catch)
+        return Advice(catch=dense(catch, series.shape[:-1]))
 
     def starting_from(self, initial_tac: float | None) -> Self:
         """A copy that knows the TAC in force before the record's first."""
@@ -77,12 +79,14 @@ class EmpiricalRule(Rule):
 
     def last_tac(self, data: Data) -> Values:
         """The latest TAC above 0. Failing that, the initial TAC, or else the latest catch above 0."""
+        if not np.isnan(last := latest_positive(data.tac)).any():
+            return last
         before = latest_positive(data.catch) if np.isnan(self._initial_tac) else self._initial_tac
-        return latest_positive(data.tac, before)
+        return np.where(np.isnan(last), before, last)
 
     def reopened(self, catch: Values, data: Data) -> Values:
         """`catch`, unless it would prolong a closure that has lasted `reopen_after` years."""
-        if not np.any(catch == 0):
+        if not np.count_nonzero(catch == 0):
             return catch
         long_closed = (data.tac[..., -self.reopen_after :] == 0).sum(axis=-1) == self.reopen_after
         return np.where(long_closed & (catch == 0), REOPENING_SHARE * np.nan_to_num(self.last_tac(data)), catch)

@@ -1,13 +1,12 @@
 """Rules that follow an index of abundance. They count values, not years, so gaps and lags are passed over."""
 
-import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from mse.arrays import Floats, Values
-from mse.data import Data, last_values
+from mse.data import Data
 from mse.estimate import Estimate
 from procedures.rules.empirical import Base, Count, MultiplierRule, TargetRule
-from procedures.rules.series import ratio, recent_mean, require_index
+from procedures.rules.series import log_slope, ratio, recent_mean, require_index
 
 
 class _OnIndex(MultiplierRule):
@@ -28,11 +27,7 @@ class IndexSlope(_OnIndex):
     gain: NonNegativeFloat = 0.4
 
     def multiplier(self, series: Floats, data: Data, estimate: Estimate) -> Values:
-        values, positions = last_values(series, self.recent, above=0)
-        seen = ~np.isnan(values)
-        years, logs = np.append(data.years, 0)[positions] * seen, np.log(np.where(seen, values, 1.0))
-        centred = (years - ratio(years.sum(axis=-1), seen.sum(axis=-1))[..., None]) * seen
-        return 1 + self.gain * ratio((centred * logs).sum(axis=-1), np.square(centred).sum(axis=-1))
+        return 1 + self.gain * log_slope(series, data.years, self.recent)
 
 
 class IndexRatio(_OnIndex):

@@ -1,9 +1,12 @@
 """Summaries of series with gaps. The last axis is the year, and NaN stands for too few values."""
 
+import math
+
 import numpy as np
 
-from mse.arrays import Bools, Floats, Ints, Values
-from mse.data import Data, last_values, latest
+from mse.arrays import Bools, Floats, Ints, Values, dense
+from mse.compiled import kernel
+from mse.data import Data, as_rows, last_values, latest
 from mse.errors import InputError, unknown
 
 
@@ -27,6 +30,27 @@ def weighted_mean(series: Floats, weights: Values) -> Values:
 def recent_mean(series: Floats, count: int, skip: int = 0) -> Values:
     """The mean of the latest `count` values, or of as many as there are, after passing over the latest `skip`."""
     return weighted_mean(last_values(series, count + skip)[0][..., skip:], 1.0)
+
+
+@kernel
+def _log_slopes(values: Floats, positions: Ints, years: Floats) -> Floats:
+    slopes = np.full(len(values), np.nan)
+    for row in range(len(values)):
+        count, total = 0, 0.0
+        while count < values.shape[1] and values[row, count] > 0:
+            count, total = count + 1, total + years[positions[row, count]]
+        rise = run = 0.0
+        for i in range(count):
+            centred = years[positions[row, i]] - total / count
+            rise, run = rise + centred * math.log(values[row, i]), run + centred * centred
+        if run > 0:
+            slopes[row] = rise / run
+    return slopes
+
+
+def log_slope(series: Floats, years: Ints, count: int) -> Values:
+    """The least-squares slope against `years` of the logarithms of the latest `count` values above 0."""
+    return _log_slopes(*last_values(as_rows(series), count, above=0), dense(years)).reshape(series.shape[:-1])
 
 
 def positive(series: Floats) -> Floats:

@@ -5,16 +5,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from mse.lanes import WIDTH, add_up, fused, group, groups, least, log, pad, sqrt
+from mse.lanes import WIDTH, add_up, fused, group, groups, largest, least, log, most, pad, sqrt
 
 
 def mixture(values, out):
-    total = 0.0
+    total = highest = 0.0
     for c in groups(len(values)):
         out[0, c] = log(values[c])
         out[1, c] = fused(least(sqrt(values[c]), 3.0), 2.0, 1.0) / values[c]
         total += -values[c] + 0.5 * values[c]
-    out[2, group(0)] = 7.0
+        highest = most(values[c], highest)
+    out[2, group(0)] = largest(highest)
     return add_up(total)
 
 
@@ -28,6 +29,7 @@ def test_a_kernel_gives_what_numpy_gives(values):
     assert compiled(values, ours) == pytest.approx(-values.sum() / 2, rel=1e-14)
     assert mixture(values, plain) == pytest.approx(-values.sum() / 2, rel=1e-14)
     np.testing.assert_allclose(ours, plain, rtol=1e-15)
+    assert ours[2, 0] == values.max()
 
 
 def test_the_logarithm_of_what_is_not_positive_is_not_a_number():

@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 
 import mse
 from mse.arrays import dense
-from operating_models.dynamics import fish, unfished
+from operating_models.dynamics import fish
+from operating_models.population import new_population
+from tests.operating_models.fishing import decide
 from tests.support import effort, fixed_catch, model, run, series, world
 
 REMOVALS = st.sampled_from(["baranov", "pulse"])
@@ -59,8 +61,9 @@ def test_identical_areas_and_sexes_give_the_simple_result(removal, share):
         **{name: dense(getattr(simple.stock, name), shape) for name in ("natural_mortality", "weight", "fecundity")},
         recruit_share=np.outer([share, 1 - share], [0.5, 0.5]),
     )
-    population, catch = unfished(split, simple.population.multipliers), simple.fleet_catch[:, :20]
-    fish(split, population, 0, dense(simple.selectivity, (2, 1, *shape[1:])), np.zeros_like(catch), catch)
+    population, catch = new_population(split, simple.population.multipliers), dense(simple.fleet_catch[:, :20])
+    gears = dense(simple.selectivity, (2, 1, *shape[1:]))
+    fish(split, population, 0, gears, np.zeros_like(catch), catch, gears)
     np.testing.assert_allclose(population.ssb, simple.population.ssb, rtol=1e-9)
 
 
@@ -130,6 +133,17 @@ def test_deviations_have_the_stated_spread_and_mean_and_continue_the_history():
 def test_dynamic_b0_is_the_stock_that_was_never_fished():
     fished, rested = run({"p": effort(0.4)}), run({"p": effort(0)}, model({"history.f.trawl": 0}))
     np.testing.assert_array_equal(series(fished, "dynamic_b0"), series(rested, "ssb"))
+
+
+@pytest.mark.parametrize("changes", [{}, {"fleets.trawl.retention": 0.9}], ids=["simple", "planned"])
+def test_a_state_keeps_its_own_dynamic_b0_after_the_world_has_moved_on(changes):
+    truth = world(model(changes), replicates=2)
+    early = truth.truth()
+    for _ in range(3):
+        decide(truth, f=0.2)
+    recorded = truth.record(projection=True).series["dynamic_b0"]
+    np.testing.assert_allclose(early.dynamic_b0(), recorded[:, 0], rtol=1e-13)
+    np.testing.assert_array_equal(truth.record(projection=True).series["dynamic_b0"], recorded)
 
 
 def test_implementation_error_has_its_bias_and_cv():

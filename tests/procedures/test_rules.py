@@ -15,6 +15,7 @@ from procedures.rules.index import IndexRatio, IndexSlope, IndexTarget
 from procedures.rules.mean_length import MeanLength
 from procedures.rules.named import ConstantEscapement, DfoPrecautionary, FortyTen, Ices
 from procedures.rules.piecewise import PiecewiseLinear
+from procedures.rules.series import log_slope
 from tests.support import EXAMPLES, ROOT, model, run, series
 
 GAP = np.nan
@@ -234,3 +235,11 @@ def test_in_the_loop_a_longer_target_length_takes_less_and_leaves_more():
     assert result.failures.empty
     assert (series(result, "tac", "1.15")[:, 0] < series(result, "tac", "1.0")[:, 0]).all()
     assert (series(result, "ssb", "1.15")[:, -1] > series(result, "ssb", "1.0")[:, -1]).all()
+
+
+@given(st.lists(st.floats(0.01, 100) | st.sampled_from([0.0, GAP]), max_size=12), st.integers(2, 8))
+def test_the_slope_of_an_index_is_that_of_a_regression_on_its_latest_positive_values(values, count):
+    values, years = np.array(values), 1990 + np.arange(len(values))
+    used = np.flatnonzero(values > 0)[-count:]
+    expected = np.polyfit(years[used] - 1990, np.log(values[used]), 1)[0] if len(used) > 1 else GAP
+    assert log_slope(values, years, count) == pytest.approx(expected, abs=1e-10, nan_ok=True)

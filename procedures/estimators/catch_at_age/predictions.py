@@ -6,7 +6,7 @@ from typing import Any
 from mse.arrays import Floats, Ints
 from mse.compiled import inner
 from mse.fish.mortality import escape
-from mse.lanes import WIDTH, add_up, group, groups
+from mse.lanes import WIDTH, add_up, group, groups, padded
 from procedures.estimators.catch_at_age.layout import (
     IN_CATCH,
     Bar,
@@ -134,7 +134,7 @@ def score_compositions(
         if math.isnan(observed.proportions[s, year, 0]):
             continue
         sample, fish = (len(observed.log_index) + s, design.timing[s], curves[design.gear[s], year], year), 0.0
-        bins = (design.bins[s] + WIDTH - 1) // WIDTH * WIDTH
+        bins = padded(design.bins[s])
         for c in groups(cells):
             by_cell[c] = _sampled(pulse, sample, path, fishery, predicted, c)
             fish += by_cell[c] * design.counted[s, c]
