@@ -5,13 +5,14 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 import mse
 from mse.files.output import Bundle
 from mse.fitting.fit_file import FitSource
+from procedures import CatchAtAge
 from procedures.estimators.catch_at_age.weighting import mean_residuals
-from tests.support import fixed_catch, world
+from tests.support import fixed_catch, model, world
 
 AGES, YEARS, EDGES = np.arange(2, 14), np.arange(1981, 2011), np.arange(20, 80, 4)
 MORTALITY, LINF = np.array([[0.2], [0.26]]), np.array([[80.0], [66.0]])
@@ -198,3 +199,20 @@ def test_a_grid_over_mortality_and_catchability_encloses_the_truth(tmp_path):
     )
     narrow = {"kind": "grid", "over": {"natural_mortality": [0.1, 0.12, 0.14]}, "draws": 5}
     assert "widen the grid" in mse.fit(path, set={**settings, "uncertainty": narrow}).problems[0]
+
+
+@pytest.mark.parametrize("catch_cv", [None, 0.05])
+def test_the_density_keeps_the_constants_that_bayes_factors_need(catch_cv):
+    data, prior = world(model()).observe(), {"kind": "lognormal", "median": 0.8, "log_sd": 0.3}
+    curve = {"kind": "logistic", "a50": 3, "a95": 4}
+    settings = {"r0": 1500, "catchability": {"survey": prior}, "selectivity": {"trawl": curve}}
+    posterior = CatchAtAge(**settings, compositions=(), catch_cv=catch_cv).posterior(data)
+    x, lags = posterior.mode().x, np.abs(np.subtract.outer(np.arange(21), np.arange(21)))
+    found, problem = posterior.log_density(x)[0], posterior.problem
+    residuals = np.log(data.indices["survey"][0] / (0.8 * problem.predicted.amount[0, 0]))
+    expected = multivariate_normal(cov=np.diag(data.index_sd["survey"] ** 2) + 0.3**2).logpdf(residuals)
+    expected += multivariate_normal(cov=0.16 * 0.3**lags).logpdf(x[:21])
+    if catch_cv:
+        misfit = x[21:] + np.log(problem.fishery.exposed[0]).ravel()
+        expected += norm.logpdf(misfit, scale=np.sqrt(np.log1p(catch_cv**2))).sum()
+    assert found == pytest.approx(expected)

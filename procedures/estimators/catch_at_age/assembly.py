@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.arrays import Bools, Floats, Ints, dense
 from mse.data import AgeDesign, CompositionDesign, Data, Gear, IndexDesign
-from mse.distributions import Beta, Distribution, Lognormal, Normal
+from mse.distributions import Beta, Lognormal, Normal
 from mse.errors import InputError
 from mse.fish.recruitment import CURVES
 from mse.fish.selectivity import SHAPES
@@ -17,10 +17,9 @@ from mse.streams import log_sd
 from procedures.estimators import inputs
 from procedures.estimators.catch_at_age import layout
 from procedures.estimators.catch_at_age.settings import CatchAtAgeSettings, FittedCurve
+from procedures.estimators.conventions import LEAST_SIGMA
 from procedures.estimators.parameters import Parameter, Prior, pack
-
-#: Recruitment is fitted as at least this variable, even where the base model's is steady.
-LEAST_SIGMA = 0.01
+from procedures.estimators.priors import centre
 
 #: The CV of the catches in a fit that would not converge with exact ones.
 NEARLY_EXACT = 0.01
@@ -28,10 +27,6 @@ NEARLY_EXACT = 0.01
 
 def _whole(values: Iterable[Any]) -> Ints:
     return np.array(list(values), dtype=np.int64)
-
-
-def _centre(prior: Prior) -> float:
-    return float(prior.quantile(0.5)) if isinstance(prior, Distribution) else prior
 
 
 def _strips(matrix: Floats) -> tuple[Ints, Ints, Floats]:
@@ -120,11 +115,11 @@ class Assembly:
     def _stock_parameters(self) -> list[Parameter]:
         settings, biology = self.settings, self.biology
         steepness, highest = settings.steepness or biology.steepness, math.inf if biology.recruitment == "ricker" else 1
-        if _centre(steepness) > highest:
+        if centre(steepness) > highest:
             raise InputError("steepness: must be at most 1 for a Beverton-Holt curve")
         parameters = [
             Parameter("r0", settings.r0, math.nan),
-            Parameter("steepness", steepness, _centre(steepness), 0.2, highest),
+            Parameter("steepness", steepness, centre(steepness), 0.2, highest),
         ]
         female = settings.natural_mortality
         priors = {"natural_mortality": female, "male_natural_mortality": settings.male_natural_mortality or female}
@@ -132,7 +127,7 @@ class Assembly:
             raise InputError("male_natural_mortality: there is no [stock.male]")
         for (name, prior), by_age in zip(priors.items(), biology.natural_mortality, strict=False):
             mortality = prior or float(by_age[0] if np.ptp(by_age) == 0 else by_age.mean())
-            parameters.append(Parameter(name, mortality, _centre(mortality)))
+            parameters.append(Parameter(name, mortality, centre(mortality)))
         return parameters
 
     def _population(self) -> layout.Population:
@@ -177,7 +172,7 @@ class Assembly:
         for name in [position, *widths, *["male_shift"] * (len(self.biology.recruit_share) - 1)]:
             prior = weak[name] if getattr(curve, name) is None else getattr(curve, name)
             low, high = -math.inf if name in (position, "male_shift") else 0.0, 1.0 if name == "dome" else math.inf
-            parameters.append(Parameter(f"{name}.{gear}", prior, _centre(prior), low, high))
+            parameters.append(Parameter(f"{name}.{gear}", prior, centre(prior), low, high))
         return parameters
 
     def _gears(self) -> layout.Gears:

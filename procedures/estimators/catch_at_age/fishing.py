@@ -10,9 +10,7 @@ from mse.compiled import inner
 from mse.fish.fishing import Solution, cutback, eliminate, evaluate_demand, fill_jacobian, solve_f
 from mse.lanes import add_up, groups
 from procedures.estimators.catch_at_age.layout import Bar, Fishery, Gears, Population, Trajectory
-
-#: Times the squared logarithm of the F that a catch demands over the cap.
-SHORTFALL_PENALTY = 100.0
+from procedures.estimators.conventions import SHORTFALL_PENALTY
 
 
 @inner

@@ -7,19 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mse.arrays import Bools, Floats, Values
+from procedures.demography import unfished_numbers
 from procedures.estimators.catch_at_age.assembly import Assembly
 from procedures.estimators.catch_at_age.layout import R0, Observed, Problem
 from procedures.estimators.catch_at_age.search import Optimum, Start, search, search_block
 from procedures.estimators.catch_at_age.weighting import francis_weights
+from procedures.estimators.conventions import LEAST_PEAK_F, NO_CATCH, NOT_CONVERGED, START_HARVESTS, UNBOUNDED
 from procedures.estimators.warm_start import extend_into
-
-#: The objective levels off as R0 grows without limit. A fit whose highest F is below this has run off that way.
-LEAST_PEAK_F = 1e-4
-
-#: Cold starts: the largest catch as a share of unfished biomass, tried in this order.
-START_HARVESTS = (0.05, 0.01, 0.2)
-
-NOT_CONVERGED = "the fit did not converge"
 
 
 def never_fished(assembly: Assembly, point: Start) -> Floats:
@@ -40,10 +34,7 @@ class Fit:
 
 
 def _r0_for_harvest(assembly: Assembly, row: int, harvest: float) -> float:
-    biology = assembly.biology
-    survivors = np.exp(biology.natural_mortality - np.cumsum(biology.natural_mortality, axis=1))
-    survivors[:, -1] /= -np.expm1(-biology.natural_mortality[:, -1])
-    per_recruit = (survivors * biology.weight * biology.recruit_share[:, None]).sum()
+    per_recruit = (unfished_numbers(assembly.biology) * assembly.biology.weight).sum()
     return float(assembly.catch[row].sum(axis=1).max() / harvest / per_recruit)
 
 
@@ -107,7 +98,7 @@ def unfittable(assembly: Assembly) -> Values:
     causes[np.isnan(assembly.log_index).all(axis=(1, 2)) & np.isnan(firsts).all(axis=(1, 2))] = (
         "no index or age sample has arrived"
     )
-    causes[~assembly.catch.any(axis=(1, 2))] = "there has been no catch, so nothing tells the size of the stock"
+    causes[~assembly.catch.any(axis=(1, 2))] = NO_CATCH
     return causes
 
 
@@ -124,7 +115,7 @@ def _fit_from(assembly: Assembly, row: int, point: Start) -> Fit:
             optimum = search(problem, point, settings.tolerance, settings.max_evaluations)
     failure = "" if optimum.largest_gradient <= settings.tolerance else NOT_CONVERGED
     if _has_run_off(assembly, optimum):
-        failure = "the data do not bound the size of the stock"
+        failure = UNBOUNDED
     return Fit(failure, problem, point, optimum)
 
 

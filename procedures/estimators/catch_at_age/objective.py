@@ -1,4 +1,20 @@
-"""The catch-at-age objective, minus the log posterior, with its exact gradient."""
+"""The catch-at-age objective, minus the log posterior, with its exact gradient.
+
+With constants left out, and p an observed proportion:
+
+    indices        sum (ln I - ln q - ln predicted)^2 / (2 sd^2)
+    multinomial    -n sum p ln((predicted + 1e-7) / (p + 1e-7))
+    Fournier       -sum ln(exp(-n (p - predicted)^2 / (2 v)) + 0.01)      v = p (1 - p) + 0.1 / classes
+    deviations     a stationary AR(1) normal with mean 0: one for each year of data, and one for the year of advice
+    F over its cap 100 ln(needed / cap)^2, while F bends smoothly to a little past the cap
+
+Recruits are multiplied by exp(e - sigma^2 / 2), or under "mean_one" by exp(e) / mean(exp(e)). The first year is
+unfished but for its recruits. Selectivity is not rescaled to peak at 1, and a fleet's samples are of its catch in
+numbers. Predictions pass through the ageing error, or through a normal spread of length at age. Catchability is at its
+closed-form best, with or without a prior. That equals integrating it out, so other intervals are right, but its own
+leave out its sampling error. With a first age of 0 and spawning within the year, recruits come from an SSB that uses
+last year's F.
+"""
 
 import math
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from mse.arrays import Floats
 from mse.data import AgeDesign
-from mse.errors import InputError
 from mse.files.output import Bundle
 from mse.fitting.posterior import Fitted, Mode, Snapshot
 from procedures.estimators.catch_at_age.assembly import Assembly
@@ -15,19 +14,22 @@ from procedures.estimators.catch_at_age.conditioning import conditioned_model, d
 from procedures.estimators.catch_at_age.fitting import Fit, WithRates, fit, unfittable
 from procedures.estimators.catch_at_age.search import evaluate, search
 from procedures.estimators.catch_at_age.state import state_of_fit
-from procedures.estimators.posterior import CompiledPosterior
-
-LEAST_YEARS = 5
+from procedures.estimators.posterior import (
+    CompiledPosterior,
+    catchabilities,
+    index_constant,
+    index_fits,
+    normal_constant,
+    require_fittable,
+    stock_status,
+)
 
 
 class CatchAtAgePosterior(CompiledPosterior):
     """Sample sizes are reweighted at the mode, and then stay as they are. Catchability is at its closed-form best."""
 
     def __init__(self, assembly: Assembly) -> None:
-        if len(assembly.data.years) < LEAST_YEARS:
-            raise InputError(f"too few years: {len(assembly.data.years)}, and a catch-at-age fit needs {LEAST_YEARS}")
-        if cause := unfittable(assembly)[0]:
-            raise InputError(cause)
+        require_fittable("catch-at-age", assembly.data.years, unfittable(assembly)[0])
         super().__init__(assembly.parameters, evaluate, assembly.problem(0))
         self.assembly = assembly
 
@@ -41,6 +43,17 @@ class CatchAtAgePosterior(CompiledPosterior):
     def _estimates_f(self) -> bool:
         return isinstance(self._best.point, WithRates)
 
+    @cached_property
+    def log_constant(self) -> float:  # type: ignore[override]
+        """Of the indices, the deviations and any errors in the catch. That of the compositions is left out."""
+        model, observed = self.assembly.model, self.problem.observed
+        stock, rates = model.population, observed.catch.size if self._estimates_f else 0
+        return (
+            index_constant(observed.log_index, model.indices.sd, model.indices.catchability_prior)
+            + normal_constant(len(observed.catch) + 1, stock.sigma, stock.autocorrelation)
+            + normal_constant(rates, stock.catch_sd)
+        )
+
     def mode(self) -> Mode:
         best = self._best
         return Mode(best.point.x, float(best.optimum.value), float(best.optimum.largest_gradient), best.failure)
@@ -52,31 +65,19 @@ class CatchAtAgePosterior(CompiledPosterior):
     def describe(self, x: Floats) -> Snapshot:
         found = self._at(x)
         estimate, optimum = state_of_fit(self.assembly, found).estimate(), found.optimum
-        ssb0, bmsy, fmsy, msy = (float(estimate.reference_points[name][0]) for name in ("b0", "bmsy", "fmsy", "msy"))
-        ssb = np.append(optimum.ssb, estimate.ssb)
-        with np.errstate(divide="ignore", invalid="ignore"):  # BMSY is 0 at a steepness of 1
-            depletion, status = ssb / ssb0, ssb[-1] / bmsy
-        quantities = {
-            **{"ssb0": ssb0, "final_ssb": ssb[-1], "depletion": depletion[-1], "msy": msy, "bmsy": bmsy, "fmsy": fmsy},
-            **{"final_ssb_over_bmsy": status, "last_f": optimum.apical_f[-1]},
-            **self.values(x),
-        }
-        for s, name in enumerate(self.assembly.series):
-            if not np.isnan(self.problem.observed.log_index[s]).all():
-                quantities[f"catchability.{name}"] = np.exp(self.problem.predicted.log_catchability[s])
+        ssb, log_index = np.append(optimum.ssb, estimate.ssb), self.problem.observed.log_index
+        quantities = stock_status(estimate.reference_points, ssb, optimum.apical_f) | self.values(x)
+        quantities |= catchabilities(self.assembly.series, log_index, self.problem.predicted.log_catchability)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            depletion = ssb / quantities["ssb0"]
         series = {"ssb": ssb, "depletion": depletion, "f": optimum.apical_f, "recruits": optimum.recruits}
         return Snapshot(quantities, series, draw_details(self.assembly, self.problem, self._estimates_f))
 
     def fits(self, x: Floats) -> list[Fitted]:
         self._at(x)
         model, observed, expected = self.problem.model, self.problem.observed, self.problem.predicted
-        years, fits = self.assembly.data.years, []
-        for s, name in enumerate(self.assembly.series):
-            if not np.isnan(values := np.exp(observed.log_index[s])).all():
-                predicted = np.where(
-                    np.isnan(values), np.nan, expected.amount[0, s] * np.exp(expected.log_catchability[s])
-                )
-                fits.append(Fitted(name, years, values, predicted, np.log(values / predicted) / model.indices.sd[s]))
+        years, indices = self.assembly.data.years, expected.amount[0] * np.exp(expected.log_catchability)[:, None]
+        fits = index_fits(self.assembly.series, years, observed.log_index, indices, model.indices.sd)
         for s, (name, design) in enumerate(zip(self.assembly.compositions, self.assembly.designs, strict=True)):
             for sex, suffix in enumerate([", females", ", males"] if design.by_sex else [""]):
                 bins = sex * len(design.labels) + np.arange(len(design.labels))

@@ -1,4 +1,8 @@
-"""Francis's (2011) weights for compositions, method TA1.8."""
+"""Francis's (2011) weights for compositions, method TA1.8.
+
+A series' sample sizes are multiplied so that the standardised residuals of its mean age or length have a variance of 1.
+A series with fewer than three years is left as it is.
+"""
 
 import numpy as np
 
