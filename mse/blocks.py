@@ -135,9 +135,8 @@ def simulate_batch(study: Study, batch: list[Block]) -> list[dict[str, pa.Table]
     for blocks in _neighbours(batch):
         whole = replace(blocks[0], last=blocks[-1].last)
         managed = list(_managed(study, whole))
-        if len(blocks) > 1 and any(
-            any_raised(decision.failure) for _, _, decisions in managed for decision in decisions
-        ):
+        causes = (decision.failure for _, _, decisions in managed for decision in decisions)
+        if len(blocks) > 1 and any(map(any_raised, causes)):
             # An exception fails all the replicates that a vectorised component was given, so they must not vary.
             results += [simulate(study, block) for block in blocks]
             continue

@@ -12,7 +12,7 @@ from mse.data import Assumptions, Biology, CompositionDesign, Gear
 from mse.errors import InputError, unknown
 from mse.files.series import catch_unit_warnings
 from mse.fish.age_table import AgeTable
-from mse.fish.life_history import LifeHistory
+from mse.fish.life_history import LifeHistory, Schedules
 from mse.fish.recruitment import CURVES
 from mse.fish.schedules import Ogive, Schedule, selectivity_at_age
 from mse.fish.stock import Stock
@@ -146,9 +146,9 @@ class AgeStructured(OperatingModel):
         """Whether the fleets can be run as one gear that lands all it kills, on a stock that never changes."""
         return not (self.varies or self.areas or self.closures) and all(f.is_simple for f in self.fleets.values())
 
-    def draw_stock(self, sample: Sampler) -> Stock:
-        """The stock's parameters. Its biology is the same in every area."""
-        life, drawn = self.stock, self.stock.draw(sample)
+    def draw_stock(self, drawn: Schedules, sample: Sampler) -> Stock:
+        """The stock's parameters, with the life history `drawn` from the same `sample` in every area."""
+        life = self.stock
         recruitment = self.recruitment.draw(sample, life.ages[0])
         shape = (len(sample), len(self.areas) or 1, *drawn.weight.shape[1:])
         return Stock(
@@ -175,11 +175,11 @@ class AgeStructured(OperatingModel):
                 gears[name] = (index.own_selectivity, f"observations.{name}.selectivity")
         return gears
 
-    def draw_gears(self, sample: Sampler) -> dict[str, Floats]:
+    def draw_gears(self, drawn: Schedules, sample: Sampler) -> dict[str, Floats]:
         """Selectivity (replicate, area, sex, age) by name: the fleets' first, and "maturity" last."""
         ages, sexes = self.stock.labels, len(self.stock.recruit_share)
         gears = {name: selectivity_at_age(*gear, ages, sample, sexes) for name, gear in self._gears().items()}
-        gears.setdefault("maturity", self.stock.draw(sample).maturity)
+        gears.setdefault("maturity", drawn.maturity)
         everywhere = np.ones(len(self.areas) or 1)
         reach = {name: fleet.reach(list(self.areas)) for name, fleet in self.fleets.items()}
         return {name: dense(v[:, None] * reach.get(name, everywhere)[:, None, None]) for name, v in gears.items()}
@@ -195,7 +195,7 @@ class AgeStructured(OperatingModel):
         designs = [observation.design(name, self) for name, observation in self.observations.items()]
         sampled = {design.gear for design in designs if isinstance(design, CompositionDesign)} - {"maturity"}
         gears = {}
-        for name, by_area in self.draw_gears(central).items():
+        for name, by_area in self.draw_gears(self.stock.draw(central), central).items():
             values = by_area[0].max(axis=0)
             curve = self._gears().get(name, (None,))[0]
             domed = values[0, -1] < 0.9

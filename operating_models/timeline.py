@@ -12,7 +12,6 @@ from mse.arrays import Floats, Ints, dense
 from mse.distributions import Uncertain
 from mse.errors import InputError, unknown
 from mse.fish.age_table import DatedSampler
-from mse.fish.life_history import Schedules
 from mse.fish.reference_points import ReferencePoints
 from mse.fish.stock import Stock
 from mse.sampler import Sampler
@@ -82,13 +81,9 @@ class Conditions:
     """The stock and the gears as they are in one year."""
 
     def __init__(self, model: "AgeStructured", sample: Sampler) -> None:
-        self.model, self.sample = model, sample
-        self.stock, self.gears = model.draw_stock(sample), model.draw_gears(sample)
+        self.model, self.sample, self.schedules = model, sample, model.stock.draw(sample)
+        self.stock, self.gears = model.draw_stock(self.schedules, sample), model.draw_gears(self.schedules, sample)
         self.selectivity = np.stack([self.gears[fleet] for fleet in model.fleets], axis=1)
-
-    @cached_property
-    def schedules(self) -> Schedules:
-        return self.model.stock.draw(self.sample)
 
     @cached_property
     def retention(self) -> Floats:
@@ -173,7 +168,8 @@ class Timeline:
         stock = self.original.stock
         if not self.model.turning_years:
             return stock
-        early = self.model.draw_stock(DatedSampler(self.sample.draws, self.sample.streams, self.model.first_year))
+        sample = DatedSampler(self.sample.draws, self.sample.streams, self.model.first_year)
+        early = self.model.draw_stock(self.model.stock.draw(sample), sample)
         return early._replace(curve_ssb0=ReferencePoints(stock, np.zeros_like(stock.weight))["b0"])
 
     def __getitem__(self, year: int) -> Conditions:

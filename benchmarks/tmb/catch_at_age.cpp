@@ -1,6 +1,6 @@
 // The default catch-at-age likelihood in TMB, for the stock of examples/speed.toml: one sex, recruits at age 0,
 // spawning at the start of the year, Beverton-Holt recruitment and one Baranov fleet with logistic selectivity, which
-// the index shares. Constants are left out as in docs/catch-at-age.md, so the two objectives can be compared.
+// the index shares. Constants are left out as in our objective.py, so the two can be compared.
 #include <TMB.hpp>
 
 // From Pope's approximation, this many steps meet the catch to 1e-10 at any F up to 0.8. The cap on F is left out.

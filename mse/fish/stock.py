@@ -51,7 +51,8 @@ def _shares(natural_mortality: Floats, fishing: Floats, pulse: bool, caught: boo
 def share_present(natural_mortality: Floats, fishing: Floats, timing: Values | None, pulse: bool) -> Floats:
     """The share of fish alive at `timing` of the year or, if that is None, the share caught per unit of fishing.
 
-    The arguments broadcast to the shape of `fishing`.
+    Under a pulse, that part of the catch is taken as gone, so no result jumps as a timing crosses the middle of the
+    year. The arguments broadcast to the shape of `fishing`.
     """
     rates = np.empty((2, *fishing.shape))
     for so_far, whole in zip(rates, (natural_mortality, fishing), strict=True):

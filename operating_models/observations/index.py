@@ -1,4 +1,9 @@
-"""Survey and CPUE indices."""
+"""Survey and CPUE indices.
+
+With real values and no given catchability, ln q is the precision-weighted mean of ln(index / (c B^exponent)) plus
+sd^2 / 2, where c is the change in catchability. Autocorrelated errors go on through the years between surveys. With
+errors = "residuals", a replicate that fits the index badly gets a noisy one.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
