@@ -64,9 +64,9 @@ def _replay(
 ) -> list[Decision]:
     """Each year's decision from the start of the projection, so that the manager remembers what it would in the loop.
 
-    Where the real TAC is known, it takes the place of the procedure's own.
+    Where the real TAC is known, it takes the place of the procedure's own. Elsewhere its own goes on the record.
     """
-    manager, decisions = procedure.start(streams, years), []
+    manager, decisions, data = procedure.start(streams, years), [], replace(data, tac=data.tac.copy())
     for year in range(years[0], data.year + 1):
         known = held_back(data.peeled(data.year - year), lags)
         if len(known.years) and not np.isnan(known.tac[0, -1]):
@@ -76,6 +76,7 @@ def _replay(
             decisions.append(manager.decide(known, estimate, manager.advise(known, estimate)))
         else:
             decisions.append(manager.carry_on(year))
+        data.tac[(data.years == year) & np.isnan(data.tac)] = decisions[-1].tac[0]
     return decisions
 
 

@@ -58,6 +58,20 @@ def test_a_replicates_data_give_that_replicates_tac(tmp_path, year, assessed):
 
 @pytest.mark.parametrize(
     "procedure",
+    [
+        {"rule": {"kind": "index_slope", "index": "survey"}, "interval": 2, "interim": {"index": "survey"}},
+        {"rule": {"kind": "average_catch", "multiplier": 0.5}},
+    ],
+    ids=["interim", "average"],
+)
+def test_the_procedures_own_tacs_stand_in_for_those_not_given(tmp_path, procedure):
+    built = study(procedure).model_copy(update={"replicates": 3})
+    path, tac = replicate(built, tmp_path, 2026)
+    assert mse.advise(built, path, last_tac=tac[2025], jobs=1).tac == pytest.approx(tac[2026], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "procedure",
     [{"rule": Remembering}, {"estimator": "catch_at_age", "rule": "hockey_stick", "interval": 3}],
     ids=["empirical", "assessed"],
 )
