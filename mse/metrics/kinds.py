@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from mse import plugins
-from mse.arrays import Floats
+from mse.arrays import Bools, Floats
 from mse.errors import InputError
 from mse.metrics.expressions import Condition, parse_condition, parse_quantity
 from mse.metrics.outcomes import Outcomes
@@ -81,6 +81,9 @@ class _OfCondition(Metric):
     def condition(self) -> Condition:
         return parse_condition(self.of)
 
+    def holds(self, outcomes: Outcomes) -> Bools:
+        return self.condition.holds(outcomes)
+
     def levels(self) -> list[str]:
         return self.condition.levels
 
@@ -94,7 +97,7 @@ class Probability(_OfCondition):
     at_most: Annotated[float, Field(ge=0, le=1)] | None = None
 
     def score(self, outcomes: Outcomes) -> Floats:
-        holds = self.condition.holds(outcomes)
+        holds = self.holds(outcomes)
         if self.over == "worst_year":
             return holds  # type: ignore[return-value]  # a byte a year, until the worst is known
         summarise: Any = {"average_year": np.mean, "every_year": np.all, "any_year": np.any}[self.over]
@@ -132,6 +135,13 @@ class Closures(Probability):
 
     of: Annotated[str, _parses_with(parse_condition)] = "catch <= 0"
 
+    def holds(self, outcomes: Outcomes) -> Bools:
+        """Bycatch goes on through a closure. F leaves it out, so by default an F of 0 counts as no catch."""
+        holds = super().holds(outcomes)
+        if self.of == Closures.model_fields["of"].default and "f" in outcomes.series:
+            return holds | (outcomes["f"] <= 0)
+        return holds
+
 
 class TimeToRebuild(_OfCondition):
     """Years from the start of the window until a condition first holds; the window's length if it never does."""
@@ -139,7 +149,7 @@ class TimeToRebuild(_OfCondition):
     of: Annotated[str, _parses_with(parse_condition)] = "ssb >= bmsy"
 
     def score(self, outcomes: Outcomes) -> Floats:
-        holds = self.condition.holds(outcomes)
+        holds = self.holds(outcomes)
         return np.where(holds.any(axis=1), holds.argmax(axis=1), holds.shape[1]).astype(float)
 
     def meaning(self) -> str:

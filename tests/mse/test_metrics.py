@@ -6,7 +6,7 @@ from mse.levels import parse_level
 from mse.metrics.kinds import read_metric
 from mse.metrics.outcomes import Outcomes
 from mse.metrics.scoring import mean_and_error, score_blocks
-from tests.support import effort, fixed_catch, run, series
+from tests.support import effort, fixed_catch, model, run, series
 
 
 def value(metric, **given):
@@ -97,3 +97,11 @@ def test_a_condition_that_makes_no_sense_is_refused(of):
 def test_a_window_outside_the_projection_is_refused():
     with pytest.raises(mse.InputError, match=r"metrics\.late: years: 2025-2040 is outside the projection, 2021-2026"):
         run({"p": fixed_catch(1)}, metrics={"late": {"kind": "mean", "years": [2025, 2040]}})
+
+
+def test_bycatch_does_not_hide_a_closure():
+    truth = model({"fleets.other": {"selectivity": 1, "bycatch_f": 0.02}}, without=["observations"])
+    metrics = {"closed": {"kind": "closures"}, "no_catch": {"kind": "probability", "of": "catch <= 0"}}
+    procedures = {"p": fixed_catch(0, committed_catch={2021: 50})}
+    result = run(procedures, truth, years=4, replicates=2, metrics=metrics)
+    assert result.performance.set_index("metric")["value"].to_dict() == {"closed": 0.75, "no_catch": 0}
