@@ -71,9 +71,10 @@ class ReferencePoints(LazyPoints):
     def at(self, f: Values) -> Equilibrium:
         """The equilibrium at an apical F."""
         (spr, ssb, catch, recruits), numbers = kernels.equilibrium(*self._arguments, dense(f, self.stock.r0.shape))
-        return Equilibrium(
-            spr, catch, recruits, recruits * ssb, recruits * catch, recruits[:, None, None, None] * numbers
-        )
+        with np.errstate(over="ignore", invalid="ignore"):  # a fit that the data do not bound can have an infinite R0
+            return Equilibrium(
+                spr, catch, recruits, recruits * ssb, recruits * catch, recruits[:, None, None, None] * numbers
+            )
 
     def unfished(self) -> Equilibrium:
         """The equilibrium with no fishing, not even bycatch."""

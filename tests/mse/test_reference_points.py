@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import mse
 from mse.fish.mortality import escape
+from mse.fish.reference_points import ReferencePoints
 from operating_models import AgeStructured
 from tests.support import effort, model, run, series, shared, world
 
@@ -124,3 +125,10 @@ def test_generation_time_counts_the_ages_within_the_plus_group():
 @given(st.floats(0, 10))
 def test_the_vectorised_exponential_is_accurate(fishing):
     assert escape(fishing, False) == pytest.approx(np.exp(-fishing), rel=1e-13)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("r0", [1e308, np.inf])
+def test_a_stock_without_bound_has_an_infinite_b0_and_no_warning(r0):
+    start = world(model({"stock.weight.a": 1e-3}))
+    assert ReferencePoints(start.stock._replace(r0=np.array([r0])), start.joint_selectivity)["b0"] == np.inf
