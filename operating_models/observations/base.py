@@ -12,6 +12,7 @@ from mse.data import CompositionDesign, Data, IndexDesign
 from mse.distributions import Positive
 from mse.errors import InputError, unknown
 from mse.files.series import by_year
+from mse.fish.stock import sum_cells
 from mse.settings import Settings, Year, YearlyFile
 
 if TYPE_CHECKING:
@@ -108,6 +109,14 @@ def area_slice(area: str | None, world: "AgeStructuredWorld") -> slice:
         return slice(None)
     position = list(world.areas).index(area)
     return slice(position, position + 1)
+
+
+def fished(fleet: str, area: str | None, world: "AgeStructuredWorld", due: Ints) -> Bools:
+    """Whether the fleet caught anything in the area that is observed, shape (replicate, year)."""
+    anywhere = world.fished(fleet, due)
+    if area is None:
+        return anywhere
+    return anywhere & (sum_cells(world.selected(fleet, due, None)[:, :, area_slice(area, world)]) > 0)
 
 
 def require_area(area: str | None, model: "AgeStructured") -> None:

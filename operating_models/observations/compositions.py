@@ -18,7 +18,7 @@ from mse.data import CompositionDesign, Data, Series
 from mse.errors import InputError, unknown
 from mse.files.series import BinnedTable, proportions, read_bins
 from mse.streams import Streams
-from operating_models.observations.base import Observation, Source, area_slice, require_area, require_fleet
+from operating_models.observations.base import Observation, Source, area_slice, fished, require_area, require_fleet
 from operating_models.observations.index import Index
 
 if TYPE_CHECKING:
@@ -105,13 +105,14 @@ class Composition(Observation):
         sizes = np.nan_to_num(self.column("sample_size", world.years), nan=self.sample_size)
         sizes = np.where(simulated, np.ceil(sizes), np.where(np.isnan(real[:, 0]), np.nan, sizes))
         source, into_bins = self._index(world.model) or self, self._binning(name, world)
-        areas = area_slice(self.area or source.area, world)
+        area = self.area or source.area
+        areas = area_slice(area, world)
 
         def simulate(due: Ints) -> Floats:
             binned = into_bins(world.selected(design.gear, due, design.timing)[:, :, areas].sum(axis=2), due)
             binned = binned.reshape(*binned.shape[:2], -1)
             if source.fleet is not None:
-                binned *= world.fished(source.fleet, due)[..., None]
+                binned *= fished(source.fleet, area, world, due)[..., None]
             if self.overdispersion > 1:
                 binned = clumped(world.streams, place, world.years[due], sizes[due], binned, self.overdispersion)
             return proportions(world.streams.multinomial(place, world.years[due], sizes[due], binned))

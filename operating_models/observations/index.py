@@ -18,11 +18,10 @@ from mse.distributions import Correlation, NonNegative, Positive
 from mse.errors import InputError, unknown
 from mse.files.series import check_index, index_errors
 from mse.fish.schedules import PerFish, Schedule, by_sex, read_selectivity
-from mse.fish.stock import sum_cells
 from mse.sampler import Sampler
 from mse.streams import log_sd
 from operating_models.observations import residuals
-from operating_models.observations.base import Observation, Source, area_slice, require_area, require_fleet
+from operating_models.observations.base import Observation, Source, area_slice, fished, require_area, require_fleet
 
 if TYPE_CHECKING:
     from operating_models.age_structured import AgeStructured
@@ -194,11 +193,7 @@ class Index(Observation):
             values = scale * signal(due) * errors(due)
             if self.fleet is None:
                 return values
-            fished = world.fished(self.fleet, due)
-            if self.area is not None:
-                caught = world.selected(self.fleet, due, None)[:, :, area_slice(self.area, world)]
-                fished = fished & (sum_cells(caught) > 0)
-            return np.where(fished, values, np.nan)
+            return np.where(fished(self.fleet, self.area, world, due), values, np.nan)
 
         precision = np.where(simulated | ~np.isnan(real), self._stated_sd(place, world), np.nan)
         return Source(np.tile(real, (len(scale), 1)), simulated, precision, self.lag, simulate)

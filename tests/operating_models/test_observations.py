@@ -123,3 +123,15 @@ def test_biased_readers_shift_the_mean_age():
 def test_an_index_that_cannot_be_used_is_refused(tmp_path, text, cause):
     with pytest.raises(ValueError, match=cause):
         model({"observations.survey.data": table(tmp_path, text)})
+
+
+def test_a_cpue_and_its_samples_stop_together_where_their_area_is_closed():
+    changes = {
+        "areas": {"north": {"recruit_share": 0.5}, "south": {"recruit_share": 0.5}},
+        "closures.reserve": {"areas": "north", "first_year": 2015},
+        "observations.cpue": {"kind": "index", "fleet": "trawl", "area": "north", "cv": 0.1},
+        "observations.aged": {"kind": "age_composition", "survey": "cpue", "sample_size": 50},
+    }
+    data = world(model(changes)).observe().row(0)
+    for values in (data.indices["cpue"], data.compositions["aged"][:, 0]):
+        np.testing.assert_array_equal(np.isnan(values), data.years >= 2015)
