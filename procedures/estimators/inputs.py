@@ -25,7 +25,8 @@ def chosen(names: Iterable[str] | None, available: Mapping[str, object], key: st
 def catch_without_gaps(data: Data) -> Floats:
     """A block's catch (replicate, year, fleet). Where none is reported, the TAC or else the nearest report stands in.
 
-    A TAC is shared among the fleets as their last reported catches were.
+    A TAC is shared among the fleets as the catch was in the last year with some in which all reported. If there is no
+    such year, it follows each fleet's nearest report.
     """
     catch = np.stack(list(data.fleet_catch.values()), axis=2)
     gaps = np.isnan(catch)
@@ -34,8 +35,10 @@ def catch_without_gaps(data: Data) -> Floats:
     years = np.arange(catch.shape[1])[:, None]
     nearest = np.maximum(np.maximum.accumulate(np.where(gaps, 0, years), axis=1), gaps.argmin(axis=1)[:, None])
     carried = np.nan_to_num(np.take_along_axis(catch, nearest, axis=1))
-    total, tac = carried.sum(axis=2, keepdims=True), data.tac[..., None]
-    share = np.divide(carried, total, out=np.full_like(carried, 1 / catch.shape[2]), where=total > 0)
+    whole = np.maximum.accumulate(np.where(catch.sum(axis=2, keepdims=True) > 0, years, -1), axis=1)
+    split = np.where(whole >= 0, np.take_along_axis(catch, whole, axis=1), carried)
+    total, tac = split.sum(axis=2, keepdims=True), data.tac[..., None]
+    share = np.divide(split, total, out=np.full_like(carried, 1 / catch.shape[2]), where=total > 0)
     return np.where(gaps & ~np.isnan(tac), tac * share, carried)
 
 
