@@ -16,7 +16,7 @@ from mse.blocks import BLOCK_SIZE, outcomes_of_block
 from mse.errors import InputError
 from mse.files.toml import merge, read_toml
 from mse.fitting.analysis import Analysis, analyse
-from mse.fitting.fit_file import FitSource
+from mse.fitting.fit_file import Fit, FitSource
 from mse.fitting.result import write_model
 from mse.levels import parse_level
 from mse.metrics.kinds import Metric, read_metric
@@ -28,8 +28,6 @@ from mse.streams import Streams
 from mse.study import Study, read_model
 
 OVERALL, WEIGHTED = "all", "weighted"
-
-_OBSERVED = ("years", "indices", "compositions", "records")
 
 
 class Hypothesis(Settings):
@@ -100,10 +98,19 @@ class DecisionTable(Settings):
                 raise InputError(f"years: the projection of '{name}' starts in {first}, and lasts 2,000 years at most")
             if self.weights == "bayes_factor" and not (hypothesis.fit and hypothesis.fit.uncertainty.gives_evidence):
                 raise InputError(f"weights: Bayes factors need each hypothesis to be a fit by SIR, and '{name}' is not")
-        observed = [[describe(getattr(h.fit, key, None)) for key in _OBSERVED] for h in self.hypotheses.values()]
-        if self.weights == "bayes_factor" and any(each != observed[0] for each in observed):
+        observed = [_fitted_to(h.fit) for h in self.hypotheses.values() if self.weights == "bayes_factor"]
+        if any(each != observed[0] for each in observed):
             raise InputError("weights: Bayes factors compare fits to the same indices and samples, and these differ")
         return self
+
+
+def _fitted_to(fit: Fit) -> list[Any]:
+    """What a fit's evidence is of: its data, the series that its estimator takes, and how it weighs any samples."""
+    estimator = dict(fit.estimator)
+    chosen = ((fit.indices, estimator.get("indices")), (fit.compositions, estimator.get("compositions", ())))
+    indices, samples = (set(given if names is None else names) for given, names in chosen)
+    weighing = [estimator.get(key) for key in ("likelihood", "reweight") if samples]
+    return [describe([fit.years, fit.indices, fit.compositions, fit.records]), indices, samples, weighing]
 
 
 def _first_year(hypothesis: Hypothesis) -> int:

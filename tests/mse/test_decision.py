@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.decision import read_decision
 from mse.files.output import write_toml
 from tests.support import EXAMPLES, command, fixed_catch
 
@@ -69,3 +70,22 @@ def test_a_fit_can_be_the_hypothesis():
 def test_a_table_that_cannot_be_made_is_refused(file, changes, cause):
     with pytest.raises(mse.InputError, match=rf"d\.toml: .*{cause}"):
         mse.decide(file, set=changes)
+
+
+def test_bayes_factors_are_refused_where_an_estimator_leaves_out_a_series(tmp_path):
+    years = np.arange(2016, 2026)
+    pd.DataFrame({"year": years, "catch": 10, "a": 2030 - years, "b": 2040 - years}).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    indices = {name: {"file": "s.csv", "cv": 0.2} for name in "ab"}
+    fit = {"catch": {"catch": "s.csv"}, "indices": indices, "estimator": "constant_production", "uncertainty": "sir"}
+    write_toml(fit, tmp_path / "fit.toml")
+
+    def read(fitted):
+        hypotheses = {"all": {"fit": "fit.toml"}, "other": {"fit": "fit.toml", "set": {"estimator.indices": fitted}}}
+        write_toml({**TABLE, "hypotheses": hypotheses, "weights": "bayes_factor"}, tmp_path / "d.toml")
+        return read_decision(tmp_path / "d.toml", {})
+
+    assert read(["b", "a"]).weights == "bayes_factor"
+    with pytest.raises(mse.InputError, match="the same indices and samples"):
+        read(["a"])
