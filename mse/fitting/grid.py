@@ -54,7 +54,10 @@ class Grid(Method):
         table = pd.DataFrame(product(*self.over.values()), columns=list(self.over))
         nodes = [vary(changes) for changes in table.to_dict("records")]
         modes = [node.mode() for node in nodes]
-        table["objective"] = [found.value if np.isfinite(found.value) else np.inf for found in modes]
+        # What an objective leaves out differs between nodes where the grid is over an error or a prior.
+        constants = np.array([node.left_out() for node in nodes])
+        objective = np.array([found.value for found in modes]) - (constants - constants[0])
+        table["objective"] = np.where(np.isfinite(objective), objective, np.inf)
         likelihood = np.exp(table["objective"].min() - table["objective"])
         table["probability"], table["failure"] = likelihood / likelihood.sum(), [found.failure for found in modes]
 

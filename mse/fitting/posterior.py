@@ -64,6 +64,10 @@ class Posterior:
         """Minus the log of likelihood times prior on the parameters' own scales, less constants, and its gradient."""
         raise NotImplementedError
 
+    def left_out(self) -> float:
+        """The constants that `objective` leaves out of the log of likelihood times prior."""
+        return 0.0
+
     def log_density(self, x: Floats) -> tuple[float, Floats]:
         """The log posterior density of `x` itself, Jacobian included, and its gradient; -inf if it is impossible."""
         raise NotImplementedError

@@ -93,6 +93,9 @@ class CompiledPosterior(Posterior):
         gradient = np.zeros(len(x))
         return self.kernel(self.problem, x, gradient), gradient
 
+    def left_out(self) -> float:
+        return self.log_prior_constant + self.log_constant
+
     def log_density(self, x: Floats) -> tuple[float, Floats]:
         value, gradient = self.objective(x)
         gradient *= -1
