@@ -9,10 +9,14 @@ from scipy.stats import multivariate_normal, norm
 
 import mse
 from mse.files.output import Bundle
+from mse.fitting.analysis import analyse
 from mse.fitting.fit_file import FitSource
-from procedures import CatchAtAge
+from mse.fitting.result import write_model
+from mse.loop import close_loop
+from mse.study import read_model
+from procedures import CatchAtAge, Procedure
 from procedures.estimators.catch_at_age.weighting import mean_residuals
-from tests.support import fixed_catch, model, world
+from tests.support import SMALL, fixed_catch, model, world
 
 AGES, YEARS, EDGES = np.arange(2, 14), np.arange(1981, 2011), np.arange(20, 80, 4)
 MORTALITY, LINF = np.array([[0.2], [0.26]]), np.array([[80.0], [66.0]])
@@ -216,3 +220,47 @@ def test_the_density_keeps_the_constants_that_bayes_factors_need(catch_cv):
         misfit = x[21:] + np.log(problem.fishery.exposed[0]).ravel()
         expected += norm.logpdf(misfit, scale=np.sqrt(np.log1p(catch_cv**2))).sum()
     assert found == pytest.approx(expected)
+
+
+def conditioned(path, folder, changes):
+    """A fit's one draw, and the world of its model."""
+    found = analyse(FitSource(path, None, {"uncertainty": {"kind": "mode", "draws": 1}, **changes}))
+    write_model(found, folder)
+    return found.draws.iloc[0], world(read_model(folder / "model.toml", {}))
+
+
+def test_a_selectivity_that_has_just_ended_does_not_fish_on_in_the_conditioned_model(simulated, tmp_path):
+    changes = {"selectivity_blocks.line": [1996, 2009], "selectivity.line_2009": {"kind": "logistic", "a50": 7}}
+    draw, truth = conditioned(simulated[0], tmp_path, changes)
+    assert truth.reference_points["fmsy"][0] == pytest.approx(draw["fmsy"], rel=0.01)
+    close_loop(truth, Procedure(**fixed_catch(100)), truth.streams)
+    fishing = {name for name, catch in zip(truth.fleets, truth.fleet_catch[0, -1], strict=True) if catch}
+    assert fishing == {"line_2009", "trawl"}
+
+
+def test_age_0_recruits_that_are_spawned_within_the_year_replay_too(tmp_path):
+    stock = {**SMALL["stock"], "ages": [0, 10], "spawning_time": 0.7}
+    fished = {"history.f.trawl": [0.1, 0.5] * 10, "stock": stock}
+    data = world(model(fished)).observe().row(0)
+    settings = {
+        "stock": stock,
+        "recruitment": {"sigma": 0.4, "steepness": 0.7},
+        "catch": {"trawl": "series.csv"},
+        "indices": {"survey": {"file": "series.csv", "cv": 0.15, "gear": "trawl"}},
+        "estimator": {
+            "kind": "catch_at_age",
+            "r0": 1000,
+            "selectivity": {"trawl": SMALL["fleets"]["trawl"]["selectivity"]},
+        },
+    }
+    table = {"year": data.years, "trawl": data.catch, "survey": data.indices["survey"]}
+    Bundle(settings, {"series.csv": table}).write(tmp_path / "fit.toml")
+    draw, truth = conditioned(tmp_path / "fit.toml", tmp_path, {})
+    assert truth.apical_f(slice(19, 20)).item() == pytest.approx(draw["last_f"], rel=1e-8)
+
+
+def test_a_grid_over_an_error_is_weighted_by_the_whole_likelihood(tmp_path):
+    path, _ = write_fit(tmp_path, size=200)
+    grid = {"kind": "grid", "over": {"process_cv": [0, 0.1, 0.3]}, "draws": 1}
+    nodes = analyse(FitSource(path, None, {"uncertainty": grid})).sample.tables["grid"]
+    assert nodes["probability"][0] > 0.99  # the data have no process error

@@ -10,9 +10,12 @@ import numpy as np
 from mse.arrays import Bools, Floats
 from mse.data import AgeDesign, CompositionDesign, IndexDesign, LengthDesign
 from mse.files.output import Bundle
+from mse.fish.recruitment import relative_recruits
 from mse.fish.selectivity import SHAPES
+from mse.fish.stock import RECENT_YEARS
 from procedures.estimators.catch_at_age.assembly import Assembly
-from procedures.estimators.catch_at_age.layout import Problem
+from procedures.estimators.catch_at_age.layout import STEEPNESS, Problem
+from procedures.estimators.catch_at_age.search import Optimum
 
 #: A series is taken to go on if it has a value in this many last years.
 STILL_RUNNING = 4
@@ -23,10 +26,27 @@ LISTED_LENGTH_CV = 0.1
 _MORTALITY = ("natural_mortality", "male_natural_mortality")
 
 
+def _deviations(problem: Problem) -> Floats:
+    """Log recruits over the curve (year,), as a model takes them.
+
+    Age 0 that is spawned within the year comes from that year's SSB in a model, and from one with last year's F in a
+    fit. The deviations take up the difference.
+    """
+    stock, path = problem.model.population, problem.path
+    deviations = path.log_multipliers[:-1].copy()
+    for year in range(1, len(deviations)) if stock.ages[0] == 0 and stock.spawning_time > 0 else ():
+        fitted, replayed = (
+            relative_recruits(stock.curve, path.values[STEEPNESS], ssb / path.ssb[-1])[0]
+            for ssb in (path.parents[year], path.ssb[year])
+        )
+        deviations[year] += np.log(fitted / replayed) if min(fitted, replayed) > 0 else 0.0
+    return deviations
+
+
 def draw_details(assembly: Assembly, problem: Problem, with_f: bool) -> dict[str, float]:
     """The columns that the model reads besides the parameters: deviations, any M at age, and F if it was estimated."""
     years, ages = assembly.data.years, assembly.biology.ages
-    details = {f"deviation_{year}": value for year, value in zip(years, problem.path.log_multipliers, strict=False)}
+    details = {f"deviation_{year}": value for year, value in zip(years, _deviations(problem), strict=True)}
     mortality = problem.path.mortality[: assembly.biology.weight.size].reshape(-1, len(ages))
     for name, by_age in zip(_MORTALITY, mortality, strict=False):
         if np.ptp(by_age) > 0:
@@ -66,6 +86,19 @@ def _selectivity(assembly: Assembly, name: str) -> Any:
         return np.asarray(assembly.data.assumptions.gears[assembly.curves[name].of].selectivity)[0].tolist()
     keys = [*SHAPES[curve.kind][1], *["male_shift"] * (len(assembly.biology.recruit_share) - 1)]
     return {"kind": curve.kind, **{key: {"column": f"{key}.{name}"} for key in keys}}
+
+
+def _fleets(assembly: Assembly, names: list[str], optimum: Optimum) -> dict[str, dict[str, Any]]:
+    """A model's fleets go on as in their recent years. Where a block that has ended would too, the mix is stated."""
+    fleets = {name: {"selectivity": _selectivity(assembly, name)} for name in names}
+    recent, blocks = optimum.f[-RECENT_YEARS:].sum(axis=0), [assembly.curves[name] for name in names]
+    is_idle = not assembly.catch[0, -RECENT_YEARS:].any()
+    if any(not block.years[-1] and (is_idle or block.years[-RECENT_YEARS:].any()) for block in blocks):
+        peaks = dict(zip(assembly.curves, optimum.selectivity.max(axis=1), strict=True))
+        for name, block in zip(names, blocks, strict=True):
+            f = 1.0 if is_idle else recent[assembly.gears.index(block.of)]
+            fleets[name]["relative_f"] = float(f * peaks[name] * block.years[-1])
+    return fleets
 
 
 class _Writer:
@@ -157,7 +190,7 @@ class _Writer:
             }
 
 
-def conditioned_model(assembly: Assembly, problem: Problem, with_f: bool) -> Bundle:
+def conditioned_model(assembly: Assembly, problem: Problem, optimum: Optimum, with_f: bool) -> Bundle:
     """Real data stay the history. Series that were still running go on, at their recent spacing and mean error."""
     writer, data, population = _Writer(assembly, problem), assembly.data, assembly.model.population
     fleets = list(data.fleet_catch)
@@ -191,7 +224,7 @@ def conditioned_model(assembly: Assembly, problem: Problem, with_f: bool) -> Bun
         ],
         "stock": _stock(assembly),
         "recruitment": {**recruitment, "sigma": population.sigma, "autocorrelation": population.autocorrelation},
-        "fleets": {name: {"selectivity": _selectivity(assembly, name)} for name in writer.fleets},
+        "fleets": _fleets(assembly, writer.fleets, optimum),
         "history": {
             "years": data.years[[0, -1]].tolist(),
             "f" if with_f else "catch": history,

@@ -115,4 +115,4 @@ class CatchAtAgePosterior(CompiledPosterior):
         return notes
 
     def conditioned(self) -> Bundle:
-        return conditioned_model(self.assembly, self._best.problem, self._estimates_f)
+        return conditioned_model(self.assembly, self._best.problem, self._best.optimum, self._estimates_f)
