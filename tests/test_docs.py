@@ -1,4 +1,5 @@
 import io
+import json
 import re
 import shlex
 import shutil
@@ -101,3 +102,28 @@ def test_the_example_studies_run(name, folder, capsys):
         block((ROOT / "docs" / name).read_text(encoding="utf-8"), "toml"), encoding="utf-8"
     )
     run_all(capsys, [["run", "study.toml"]])
+
+
+def test_the_example_fit_file_is_valid(folder):
+    (folder / "fit.toml").write_text(block((ROOT / "docs" / "fits.md").read_text(encoding="utf-8"), "toml"), "utf-8")
+    table = block((ROOT / "docs" / "tuning-and-advice.md").read_text(encoding="utf-8"), "csv")
+    (folder / "stock.csv").write_text(table.replace("catch", "landings"), encoding="utf-8")
+    assert any("surplus-production" in note for note in mse.check("fit.toml"))
+
+
+def keys(schema):
+    if isinstance(schema, dict):
+        return {*schema.get("properties", ()), *keys(list(schema.values()))}
+    return {key for part in schema for key in keys(part)} if isinstance(schema, list) else set()
+
+
+def test_the_manual_names_every_settings_key():
+    manual = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`|^ {4}[^\n]*", manual, re.DOTALL | re.MULTILINE))
+    known = keys([json.loads(path.read_text(encoding="utf-8")) for path in (ROOT / "schemas").glob("*.json")])
+    assert "steepness" in known and not known - set(re.findall(r"\w+", code))
+
+
+def test_help_explains_every_flag():
+    commands = typer.main.get_command(app).commands
+    assert not [(name, flag.name) for name, each in commands.items() for flag in each.params if not flag.help]
