@@ -89,7 +89,7 @@ def announce_compilation(say: Callable[[str], None]) -> Iterator[None]:
         if cache_root() is None:
             say("Compiling the numerical code. It cannot be kept: set NUMBA_CACHE_DIR to a folder that you can write.")
         else:
-            say("Compiling the numerical code. This happens once, and takes about a minute.")
+            say("Compiling the numerical code. This happens once for each part, and takes up to a minute.")
 
     _listeners.append(once)
     try:
