@@ -71,6 +71,7 @@ def age_composition(
         raise InputError("catch: weights the samples, so name the column of the sample (its tow or trip) too")
     records = Records(fish)
     columns = _read(records, age, stratum, sample, catch, number, sex)
+    aged = records.used(**columns)
     if first_age is not None:
         records.leave_out(columns["age"] < first_age, f"{age} below {first_age}")
     rows = records.used(**columns)
@@ -86,7 +87,8 @@ def age_composition(
     weightless = rows.index[rows.join(sizes, on=STRATUM)["size"] == 0]
     records.leave_out(np.isin(np.arange(len(records.kept)), weightless), f"a {stratum} whose {size} is 0")
     rows = rows.drop(weightless)
-    rows = rows.assign(age=rows["age"].clip(upper=last), weight=_weights(rows, sizes, catch is not None, counts))
+    # Fish below the first age keep their part of a sample's catch and a stratum's size: it is not the older ones'.
+    rows = rows.assign(age=rows["age"].clip(upper=last), weight=_weights(aged, sizes, catch is not None, counts))
 
     prefixes = {"all": ""} if sex is None else {"female": "f", "male": "m"}
     bins = pd.MultiIndex.from_product([prefixes, range(first, last + 1)])

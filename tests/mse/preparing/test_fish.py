@@ -128,6 +128,13 @@ def test_age_weighting_worked_by_hand(options, size, weights):
     pd.testing.assert_frame_equal(age_composition(singly, STRATA, plus_age=5, **options).table, table)
 
 
+@pytest.mark.parametrize("options", [{}, BY_TOW, {**BY_TOW, "counts": True}])
+def test_leaving_out_young_fish_keeps_the_ratios_of_the_rest(options):
+    every, older = (age_composition(AGED, STRATA, number="fish", first_age=age, **options).table for age in (2, 3))
+    expected = every.loc[0, "3":]
+    assert older.loc[0, "3":].tolist() == pytest.approx((expected / expected.sum()).tolist())
+
+
 def test_young_fish_and_unsampled_strata_are_reported():
     strata = pd.DataFrame({"stratum": ["a", "b", "c"], "area": [3, 1, 4]})
     result = age_composition(AGED, strata, first_age=3)
