@@ -98,7 +98,7 @@ class Pool:
 
     def _announce(self) -> None:
         messages = {
-            "compiling": "Compiling the numerical code. This happens once, and takes about a minute.",
+            "compiling": "Compiling the numerical code. This happens once for each part, and takes up to a minute.",
             "ready": "Ready.",
         }
         with self.changed:

@@ -4,7 +4,7 @@
   const { exact, passMark } = MSE;
   const WAITING = {
     warming: "Warming up. This takes a few seconds.",
-    compiling: "Compiling the numerical code. This happens once, and takes about a minute.",
+    compiling: "Compiling the numerical code. This happens once for each part, and takes up to a minute.",
   };
   const tabs = [...document.querySelectorAll('[role="tab"]')];
   const complain = (error) => tell(byId("notice"), inWords(error));
