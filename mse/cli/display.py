@@ -97,6 +97,8 @@ def show_fit(result: FitResult) -> None:
     console.print("; ".join(f"{name} {number(value, 4)}" for name, value in result.diagnostics.items()))
     if result.problems:
         console.print("NOT CONVERGED: do not use these numbers.", *result.problems, style="bold red", soft_wrap=True)
+    for note in (note for note in result.manifest["caveats"] if note.startswith("Left out")):
+        console.print(note, soft_wrap=True)
     console.print(f"Report, with what was assumed: {result.folder / 'report.html'}", soft_wrap=True)
 
 

@@ -65,9 +65,18 @@ def unit_warnings(columns: Sequence[tuple[Table, str]], unit: str) -> list[str]:
 
 
 def catch_unit_warnings(catch: Mapping[str, Any], unit: str) -> list[str]:
-    """The same for the series of catch by fleet, of which only some may be tables."""
+    """The same for catch by fleet, of which only some may be tables, and a warning where a fleet takes their total."""
     files = {fleet: series for fleet, series in catch.items() if isinstance(series, FileColumn)}
-    return unit_warnings([(series.file, series.name([fleet, "catch"])) for fleet, series in files.items()], unit)
+    columns = {fleet: (series.file, series.name([fleet, "catch"])) for fleet, series in files.items()}
+    warnings = unit_warnings(list(columns.values()), unit)
+    for fleet, (table, column) in columns.items():
+        is_shared = sum(other.digest == table.digest for other, _ in columns.values()) > 1
+        if is_shared and column != fleet and files[fleet].column is None:
+            warnings.append(
+                f"COUNTED TWICE? {table.path.name} has no column '{fleet}', so that fleet takes all of '{column}', "
+                "and another fleet reads the same table. Name its column."
+            )
+    return warnings
 
 
 def check_index(table: Table, column: str) -> None:

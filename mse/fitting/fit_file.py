@@ -1,7 +1,6 @@
 """A fit: real data, assumed biology, an estimator, and a way to find its uncertainty."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,6 +12,7 @@ from mse import plugins, registry
 from mse.arrays import Ints
 from mse.data import Assumptions, Data, Gear, IndexDesign, Series
 from mse.errors import InputError, at_place, unknown
+from mse.files.roles import catch_column, catch_notes, index_columns
 from mse.files.series import FileColumn, catch_unit_warnings, check_index
 from mse.files.shapes import holds_remarks, yearly
 from mse.files.tables import Table, TableSource, read_table
@@ -23,11 +23,6 @@ from mse.fitting.methods import Method
 from mse.fitting.posterior import Fittable, Posterior
 from mse.sampler import Sampler
 from mse.settings import Name, Settings, Span, YearlyFile, build_from, split_kind, table_notes
-
-#: Columns that often lie beside an index in a spreadsheet.
-_NO_INDEX = re.compile(
-    r"(.*_)?(se|sd|cv|var|variance|lower|upper|n|effort|tac|quota|landings|discards|catch|total|mean)"
-)
 
 
 def _component(group: str, base: type[Settings], value: Any) -> Any:
@@ -154,8 +149,7 @@ class Fit(Settings):
             name
             for name, index in self.indices.items()
             if index.file is catch and index.column
-            if _NO_INDEX.fullmatch(index.column)
-            or np.isfinite(index.file.numbers(index.column)).sum() == 1  # a misspelt series?
+            if np.isfinite(index.file.numbers(index.column)).sum() == 1  # a misspelt series?
         ]
         return [
             *catch_unit_warnings(self.catch, self.unit),
@@ -182,32 +176,40 @@ def _index_names(table: Table) -> dict[str, str]:
     return renamed if is_plain and "catch" in table.cells and not renamed.keys() & {"year", "catch"} else {}
 
 
-def _from_table(table: Table, estimator: str) -> dict[str, Any]:
-    """Every column of numbers but year, catch and the errors (NAME_cv, NAME_sd, cv, log_sd) is an index."""
+def _from_table(table: Table, estimator: str, asked: Collection[str]) -> dict[str, Any]:
+    """The catch and the indices are known by their names. Those `asked` for are indices, whatever their names."""
+    catch, file = table.key(catch_column(table) or "catch"), table.path.name
     owners = {f"{name}_{end}": name for name in (*table.aliases, *table.cells) if name in table for end in ("cv", "sd")}
     errors = {table.key(error): owner for error, owner in owners.items() if error in table}
-    taken = {*errors, "cv", "log_sd", table.key("year"), table.key("catch")}
+    taken = {*errors, "cv", "log_sd", table.key("year"), catch}
     others = [column for column in table.cells if column not in taken]
     unused = [column for column in others if holds_remarks(table, column) or not table.text(column).any()]
     if unused == others:
         for column in unused:
             check_index(table, column)
         raise InputError(f"{table.where}: needs the columns year and catch, and one for each index")
-    notes = [f"Left out: the column {column} of {table.path.name}, which has no numbers." for column in unused]
-    table = replace(table, layout_notes=(*table.layout_notes, *notes))
-    with_error = {table.key(index): index for index in errors.values()}
-    indices = [with_error.get(column, column) for column in others if column not in unused]
-    names = _index_names(table)
+    with_error, renamed = {table.key(index): index for index in errors.values()}, _index_names(table)
+    columns = {column: with_error.get(column, column) for column in others if column not in unused}
+    names = {column: renamed.get(spelt, spelt) for column, spelt in columns.items()}
+    found = index_columns(table, taken, table.numbers(catch)[np.argsort(table.years())])
+    indices = {names[each]: spelt for each, spelt in columns.items() if each in found or names[each] in asked}
+    notes = [f"Left out: the column {column} of {file}, which has no numbers." for column in unused]
+    if rest := [name for name in names.values() if name not in indices]:
+        cause = f"by name or by sum, no index of abundance: {', '.join(rest)}. To fit one, set indices.{rest[0]}=true"
+        if not indices:
+            raise InputError(f"{table.where}: needs an index, and its other columns are, {cause}")
+        notes.append(f"Left out: these columns of {file}, which are, {cause}.")
+    table = replace(table, layout_notes=(*table.layout_notes, *catch_notes(table, [catch]), *notes))
     return {
-        "unit": table.units.get(table.key("catch"), ""),
-        "catch": {"catch": {"file": table}},
-        "indices": {names.get(column, column): {"file": table, "column": column} for column in indices},
+        "unit": table.units.get(catch, ""),
+        "catch": {"catch": {"file": table} | ({} if "catch" in table else {"column": catch})},
+        "indices": {name: {"file": table, "column": column} for name, column in indices.items()},
         "estimator": {"kind": estimator},
     }
 
 
 def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A key that a fit file does not have is the estimator's. `false` leaves a series out."""
+    """A key that a fit file does not have is the estimator's. `false` leaves a series out, and `true` keeps it."""
     base = {
         key: {"kind": value} if key in ("estimator", "uncertainty") and isinstance(value, str) else value
         for key, value in settings.items()
@@ -219,11 +221,12 @@ def _changed(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     merged = merge({"fit": base}, {"fit": placed})["fit"]
     for group in ("catch", "indices", "compositions", "records"):
         if isinstance(merged.get(group), Mapping):
-            for name in (
-                name for name, value in merged[group].items() if value is False and name not in base.get(group, {})
-            ):
-                raise InputError(f"{group}: {unknown('series', name, base.get(group, {}))}")
-            merged[group] = {name: value for name, value in merged[group].items() if value is not False}
+            known = base.get(group, {})
+            for name in (name for name, value in merged[group].items() if isinstance(value, bool)):
+                if name not in known:
+                    raise InputError(f"{group}: {unknown('series', name, known)}")
+            kept = {name: value for name, value in merged[group].items() if value is not False}
+            merged[group] = {name: known[name] if value is True else value for name, value in kept.items()}
     return merged
 
 
@@ -243,7 +246,8 @@ class FitSource:
         else:
             table = yearly(read_table(source))
             self.path = path = table.path
-            settings = _from_table(table, estimator)
+            asked = build_from(path, lambda: merge({"fit": {}}, {"fit": changes}))["fit"].get("indices")
+            settings = _from_table(table, estimator, asked if isinstance(asked, Mapping) else ())
         self.variants = settings.pop("variants", {})
         if not isinstance(self.variants, Mapping) or not all(isinstance(v, Mapping) for v in self.variants.values()):
             raise InputError(f"{path}: variants: expected tables such as [variants.NAME]")

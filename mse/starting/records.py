@@ -1,6 +1,5 @@
 """A stock's catches and indices, picked out of its owner's tables."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,17 +7,11 @@ import numpy as np
 
 from mse.arrays import Floats, Ints
 from mse.errors import InputError, unknown
+from mse.files.roles import catch_column, catch_notes, index_columns
 from mse.files.series import FileColumn, unit_warnings
-from mse.files.shapes import holds_remarks
 from mse.files.tables import Table
 from mse.fitting.fit_file import Fit
 from mse.fitting.inputs import IndexSeries
-
-_CATCH_NAMES = ("catch", "catches", "total_catch", "landings", "total_landings", "yield", "total")
-_ERROR_WORDS = {"se", "sd", "cv", "var", "variance", "sigma", "lower", "upper", "lo", "hi", "ci", "n", "flag", "source"}
-_INDEX_WORDS = {"index", "cpue", "lpue", "survey", "biomass", "abundance"}
-_OTHER_WORDS = {"effort", "days", "hours", "vessels", "tows", "tac", "quota", "abc", "price", "sst", "temperature"}
-_CATCH_WORDS = {"catch", "catches", "landings", "discards", "bycatch", "yield"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +45,7 @@ def _holder(tables: Sequence[Table], column: str, option: str) -> Table:
 
 
 def _catch_columns(tables: Sequence[Table], named: Sequence[str]) -> list[tuple[Table, str]]:
-    usual = [name for name in _CATCH_NAMES if any(name in table for table in tables)][:1]
+    usual = [name] if (name := catch_column(*tables)) else []
     if not (named or usual):
         columns = ", ".join(name for table in tables for name in table.cells)
         raise InputError(
@@ -69,26 +62,8 @@ def _owner(table: Table, column: str) -> str:
     return next((name for name in spellings if f"{name}_cv" in table or f"{name}_sd" in table), column)
 
 
-def _is_index(table: Table, column: str) -> bool:
-    """Whether a column's name allows it to be an index of abundance."""
-    words = set(re.split(r"[\W_]+", column))
-    if words & (_ERROR_WORDS - {"n"} | _OTHER_WORDS) and "per" not in words:
-        return False
-    if words & _CATCH_WORDS:
-        return bool(words & {"rate", "per"})
-    return bool(words & _INDEX_WORDS or not words & {"total", "mean", "n"})
-
-
 def _found_indices(table: Table, catches: list[tuple[Table, str]], total: Floats) -> list[str]:
-    unused = [name for name in table.cells if name != "year" and (table, name) not in catches]
-    numeric = [name for name in unused if table.text(name).any() and not holds_remarks(table, name)]
-    columns = [name for name in numeric if _is_index(table, name)]
-    parts = [name for name in columns if not set(re.split(r"[\W_]+", name)) & _INDEX_WORDS]
-    if parts and len(table) == len(total):
-        summed = np.nansum([table.numbers(name) for name in parts], axis=0)[np.argsort(table.years())]
-        if np.allclose(summed, total, rtol=0.02):  # the catch by fleet or area
-            return [name for name in columns if name not in parts]
-    return columns
+    return index_columns(table, [name for each, name in catches if each is table], total)
 
 
 def _left_out(table: Table, used: set[str]) -> list[str]:
@@ -119,9 +94,7 @@ def from_tables(tables: Sequence[Table], catch: Sequence[str] = (), index: Seque
     chosen = chosen or [(table, name) for table in tables for name in _found_indices(table, catches, total)]
     chosen = list(dict.fromkeys((table, table.key(name)) for table, name in chosen))
 
-    notes, indices = [], {}
-    if [name for _, name in catches] != [catches[0][0].aliases.get("catch", "catch")]:
-        notes.append(f"Assumed: {' + '.join(name for _, name in catches)} is all that the fishery killed.")
+    notes, indices = catch_notes(catches[0][0], [name for _, name in catches]), {}
     for table, column in chosen:
         owner = _owner(table, column)
         values, log_sd, _ = IndexSeries(file=table, column=owner).read(owner, years)

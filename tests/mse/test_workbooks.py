@@ -158,11 +158,11 @@ def test_check_tells_of_units_that_differ_and_refuses_with_status_2(tmp_path, ca
     assert status == 2 and "t.csv, line 2 (year 2003): catch is -99" in error
 
 
-def test_a_fit_to_a_table_passes_over_remarks_and_doubts_what_is_no_index(stock):
+def test_a_fit_to_a_table_passes_over_remarks_and_what_is_no_index(stock):
     source = FitSource(stock.assign(remark="ok", blank=np.nan, effort=5), None, {}, "surplus_production")
     fit = source.build()
-    assert list(fit.indices) == ["index", "effort"]
-    assert [word in " ".join(fit.caveats()) for word in ("remark", "blank", "indices.effort=false")] == [True] * 3
+    assert list(fit.indices) == ["index"]
+    assert [word in " ".join(fit.caveats()) for word in ("remark", "blank", "indices.effort=true")] == [True] * 3
     with pytest.raises(InputError, match="'5 kg' is not a plain number"):
         FitSource(stock.assign(survey="5 kg"), None, {}, "surplus_production").build()
 
