@@ -63,7 +63,7 @@ def _numbers(axes: Axes, at_age: pd.DataFrame) -> None:
     axes.set_ylabel("Age")
 
 
-def _stock_panels(grid: list[Axes], tables: Tables, prefix: str, unit: str) -> None:
+def _stock_panels(grid: list[Axes], tables: Tables, prefix: str, unit: str, ssb_unit: str) -> None:
     _truth_and_fits(grid[0], tables, "ssb", "bmsy")
     _points(grid[0], tables["decisions"], "ssb_estimate", "o", _BLUE, "estimate acted on")
     _management(grid[1], tables)
@@ -72,7 +72,7 @@ def _stock_panels(grid: list[Axes], tables: Tables, prefix: str, unit: str) -> N
     _truth_and_fits(grid[3], tables, "recruits", None)
     _indices(grid[4], tables["data"])
     _numbers(grid[5], tables["at_age"])
-    titles = [style.with_unit("Spawning biomass", unit), style.with_unit("Catch", unit), "Apical F", "Recruits"]
+    titles = [style.with_unit("Spawning biomass", ssb_unit), style.with_unit("Catch", unit), "Apical F", "Recruits"]
     titles += ["Indices as observed, each over its mean", "Numbers at age: darkest at each age's most"]
     for axes, title in zip(grid, titles, strict=True):
         axes.set_title(prefix + title)
@@ -87,13 +87,14 @@ def _stock_panels(grid: list[Axes], tables: Tables, prefix: str, unit: str) -> N
 
 def replay_figure(replay: "Replay") -> Figure:
     manifest, stocks = replay.manifest, replay.manifest["stocks"] or [None]
+    units = manifest["unit"], manifest.get("ssb_unit", manifest["unit"])
     with style.house_style():
         figure = Figure(figsize=(style.WIDTH, 8 * len(stocks) + 0.5), layout="constrained")
         grid = list(figure.subplots(3 * len(stocks), 2, sharex=True).ravel())
         for position, stock in enumerate(stocks):
             whole = {name: getattr(replay, name) for name in COLUMNS}
             tables = {name: rows if stock is None else rows[rows["stock"] == stock] for name, rows in whole.items()}
-            _stock_panels(grid[6 * position :][:6], tables, "" if stock is None else f"{stock}: ", manifest["unit"])
+            _stock_panels(grid[6 * position :][:6], tables, "" if stock is None else f"{stock}: ", *units)
         figure.suptitle(manifest["finding"][0], wrap=True)
         figure.supxlabel("Year (the projection starts at the dotted line)", fontsize="medium")
     return figure

@@ -28,13 +28,15 @@ def _better(metric: Metric) -> int:
     return 0
 
 
-def _unit(metric: Metric, unit: str) -> str:
+def _unit(metric: Metric, unit: str, ssb_unit: str) -> str:
     """ "%" stands for a share, which is shown as a percentage."""
     if metric.is_probability or isinstance(metric, Variability):
         return "%"
     if isinstance(metric, Mean):
         quantity = parse_quantity(metric.of)
-        units = {"biomass": unit, "catch": unit, "rate": "per year", "number of fish": "fish", "share": "%"}
+        biomass = unit if quantity.variable == "biomass" else ssb_unit
+        # A model does not say whether it counts single fish, thousands or millions.
+        units = {"biomass": biomass, "catch": unit, "rate": "per year", "number of fish": "", "share": "%"}
         return "" if quantity.divisor else units[VARIABLES[quantity.variable]]
     return "years" if isinstance(metric, TimeToRebuild) else ""
 
@@ -50,13 +52,13 @@ def _meaning(metric: Metric) -> str:
     return words + (f", for {metric.stock}" if metric.stock else "") + (f" ({span})" if span else "")
 
 
-def describe_metrics(metrics: Mapping[str, Metric], unit: str) -> list[Summary]:
+def describe_metrics(metrics: Mapping[str, Metric], unit: str, ssb_unit: str) -> list[Summary]:
     """Each metric's name, meaning, unit, pass marks, and which way is better. `unit` is that of catch."""
     return [
         {
             "name": name,
             "meaning": _meaning(metric),
-            "unit": _unit(metric, unit),
+            "unit": _unit(metric, unit, ssb_unit),
             "probability": metric.is_probability,
             "is_catch": type(metric) is Mean and metric.of.strip().lower() in ("catch", "landings"),
             "stock": metric.stock,
@@ -117,14 +119,6 @@ def radar_reach(card: Summary) -> tuple[list[int], Floats]:
         )
         reach[:, spoke] = share if card["metrics"][k]["better"] > 0 else 1 - share
     return spokes, reach
-
-
-def failure_totals(failures: pd.DataFrame, model: str, procedures: Sequence[str]) -> list[Summary]:
-    """For each procedure, the fallbacks and the assessments of those stocks that had any, from `Result.failures`."""
-    rows = failures[failures["operating_model"] == model]
-    once = rows.drop_duplicates(list(rows.columns.intersection(["procedure", "stock"])))
-    counts, totals = rows.groupby("procedure")["count"].sum(), once.groupby("procedure")["assessments"].sum()
-    return [{"count": int(counts.get(name, 0)), "assessments": int(totals.get(name, 0))} for name in procedures]
 
 
 def frontier(points: Floats, better: Sequence[int]) -> list[int]:

@@ -19,7 +19,7 @@ from mse.metrics.scoring import raw_scores
 from mse.read_back import all_outcomes, by_stock
 from mse.report import cards, summaries
 from mse.report.rules import procedure_for, rule_shape
-from mse.report.scoresheet import MOST_REPLICATES, Recorded, Scoresheet, first_outcomes, worst_year
+from mse.report.scoresheet import MOST_REPLICATES, Recorded, Scoresheet, failure_totals, first_outcomes, worst_year
 from mse.report.summaries import FANS, Summary, plain
 
 #: The page holds about this many scores of single replicates, from which it finds the noise under other weights.
@@ -93,9 +93,8 @@ def _model(sheet: Scoresheet, model: str, with_futures: bool, sample_size: int) 
             levels = {series: summaries.levels_named(sheet.metrics.values(), series, stock) for series in FANS}
             futures[stock].append(summaries.futures(outcomes, levels, next(iter(futures[stock]), None), MOST_DOTS))
             if model == result.operating_models[0]:
-                rules[stock].append(
-                    rule_shape(procedure_for(manifest["study"], procedure, stock), outcomes, manifest["unit"])
-                )
+                described = procedure_for(manifest["study"], procedure, stock)
+                rules[stock].append(rule_shape(described, outcomes, manifest["unit"], sheet.ssb_unit))
     for later in (each for charts in futures.values() for each in charts[1:]):
         for series in FANS:
             del later[series]["past"]  # the first procedure's serves all
@@ -107,7 +106,7 @@ def _model(sheet: Scoresheet, model: str, with_futures: bool, sample_size: int) 
         "scores": scores,
         "futures": plain(list(futures.values()), 4) if with_futures else None,
         "rules": plain(list(rules.values())),
-        "failures": cards.failure_totals(result.failures, model, result.procedures),
+        "failures": failure_totals(result, model),
         "causes": causes.sort_values("count", ascending=False, kind="stable").head(MOST_CAUSES).to_dict("records"),
         "cause_count": len(causes),
     }
@@ -125,6 +124,7 @@ def page_contents(sheet: Scoresheet) -> Summary:
     ]
     return {
         "unit": manifest["unit"],
+        "ssb_unit": sheet.ssb_unit,
         "replicates": manifest["replicates"],
         "charted_replicates": min(manifest["replicates"], MOST_REPLICATES),
         "sample_size": sample_size,

@@ -29,7 +29,7 @@ def _rebuilt(described: Mapping[str, Any]) -> Any:
     raise LookupError(described["class"])
 
 
-def _on_biomass(rule: Any, outcomes: Outcomes, unit: str) -> Summary:
+def _on_biomass(rule: Any, outcomes: Outcomes, unit: str, ssb_unit: str) -> Summary:
     """Advice against estimated SSB, with every reference level at its true median."""
     points = {name: np.median(values) for name, values in outcomes.reference_points.items()}
     ssb, notes = np.linspace(0, points["b0"], POINTS), {}
@@ -53,7 +53,7 @@ def _on_biomass(rule: Any, outcomes: Outcomes, unit: str) -> Summary:
     return {
         "x": ssb,
         "y": dense(advice.catch if advice.f is None else advice.f, ssb.shape),
-        "across": with_unit("Estimated spawning biomass", unit),
+        "across": with_unit("Estimated spawning biomass", ssb_unit),
         "up": label,
         "note": " ".join(notes),
     }
@@ -79,12 +79,12 @@ def _on_series(rule: Any, unit: str) -> Summary:
     return {"x": x, "y": y, "across": across, "up": f"Catch advised / {base}", "note": ""}
 
 
-def _as_practised(outcomes: Outcomes, unit: str) -> Summary:
+def _as_practised(outcomes: Outcomes, unit: str, ssb_unit: str) -> Summary:
     replicates = max(MOST_DOTS // len(outcomes.years), 1)
     return {
         "x": outcomes["ssb"][:replicates].flatten(),
         "y": outcomes["catch"][:replicates].flatten(),
-        "across": with_unit("True spawning biomass", unit),
+        "across": with_unit("True spawning biomass", ssb_unit),
         "up": with_unit("Catch taken", unit),
         "note": "This rule has no fixed curve. Each dot is a year of one of the first replicates.",
         "dots": True,
@@ -104,16 +104,16 @@ def _terms(procedure: Mapping[str, Any]) -> str:
     return " ".join([*terms, *["A buffer cuts the advice."] * bool(procedure.get("buffer"))])
 
 
-def rule_shape(procedure: Mapping[str, Any], outcomes: Outcomes, unit: str) -> Summary:
+def rule_shape(procedure: Mapping[str, Any], outcomes: Outcomes, unit: str, ssb_unit: str) -> Summary:
     """x, y, the labels `across` and `up`, and a note, for one stock's procedure as `describe` gives it.
 
     A rule that needs more than one number to advise, as a user's own may, is shown by what it did, as `dots`.
     """
-    shape = _as_practised(outcomes, unit)
+    shape = _as_practised(outcomes, unit, ssb_unit)
     with suppress(Exception), np.errstate(all="ignore"):  # another package's rule may refuse these stand-ins in any way
         rule = _rebuilt(procedure["rule"])
         follows = hasattr(rule, "series") and (hasattr(rule, "multiplier") or getattr(rule, "index", None))
-        curve = _on_series(rule, unit) if follows else _on_biomass(rule, outcomes, unit)
+        curve = _on_series(rule, unit) if follows else _on_biomass(rule, outcomes, unit, ssb_unit)
         if np.isfinite(curve["y"]).all():
             shape = curve | {"dots": False}
     return shape | {"note": f"{_terms(procedure)} {shape['note']}".strip()}

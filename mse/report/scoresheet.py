@@ -16,6 +16,7 @@ from mse.metrics.scoring import difference_table, performance_table, raw_scores
 from mse.read_back import by_stock, by_year, outcomes_of, scores_of
 from mse.report import cards
 from mse.report.summaries import Summary, joined
+from mse.report.terms import ssb_unit
 from mse.result import Result
 from mse.settings import describe
 
@@ -71,6 +72,24 @@ def first_outcomes(result: Result, model: str) -> Iterator[dict[str | None, Outc
         yield {stock: replace(shared[stock], series=series(part, procedure)) for stock, part in stocks.items()}
 
 
+def failure_totals(result: Result, model: str, stock: str | None = None) -> list[Summary]:
+    """For each procedure, its fallbacks and, if it had any, its assessments: of one stock, or by default of all."""
+    parts = [part for name, part in by_stock(result).items() if stock in (None, name)]
+    rows = result.failures[result.failures["operating_model"] == model]
+    counts = (rows if stock is None else rows[rows["stock"] == stock]).groupby("procedure")["count"].sum()
+
+    def assessments(procedure: str) -> int:
+        """Every replicate has the same timetable."""
+        block = result._blocks(model, procedure)[0]
+        made = sum(np.count_nonzero(part._table("trajectories", block, ["assessed"])["assessed"]) for part in parts)
+        return int(made) // len(block.replicates) * result.manifest["replicates"]
+
+    return [
+        {"count": int(counts.get(name, 0)), "assessments": assessments(name) if name in counts else 0}
+        for name in result.procedures
+    ]
+
+
 def _scored(result: Result, metrics: Mapping[str, Metric]) -> list[Tables]:
     """Of the models and of the reference set, from every replicate."""
     found = filter(None, scores_of(result, metrics)) if metrics else ()
@@ -112,7 +131,8 @@ class Scoresheet:
         parts = _stored(result, self.metrics) + _scored(result, self.added)
         self.scores, self.pairs = (pd.concat(tables) for tables in zip(*parts, strict=True))
         self.metrics |= self.added
-        self.described = cards.describe_metrics(self.metrics, result.manifest["unit"])
+        self.ssb_unit = ssb_unit(result.manifest["study"]["operating_models"], result.manifest["unit"])
+        self.described = cards.describe_metrics(self.metrics, result.manifest["unit"], self.ssb_unit)
 
     def rows(self, model: str | None) -> Tables:
         """The performance, and the paired differences."""

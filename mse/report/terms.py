@@ -1,6 +1,8 @@
 """The shorthand of study files, in words for readers who are not modellers."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 _SERIES = {
     "ssb": "spawning biomass",
@@ -37,3 +39,11 @@ def expression_in_words(text: str) -> str:
 
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
+
+
+def ssb_unit(described: Any, unit: str) -> str:
+    """The `unit` of catch, or none if a described model has a fecundity: its SSB may then be in eggs."""
+    if not isinstance(described, Mapping):
+        return unit
+    is_weight = described.get("fecundity") is None and all(ssb_unit(part, unit) for part in described.values())
+    return unit if is_weight else ""

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from mse.metrics.outcomes import Outcomes
-from mse.report import cards, palette, style, summaries
+from mse.report import palette, style, summaries
 from mse.report.rules import procedure_for, rule_shape
-from mse.report.scoresheet import Scoresheet, first_outcomes
+from mse.report.scoresheet import Scoresheet, failure_totals, first_outcomes
 from mse.report.summaries import FANS, Summary
 from mse.report.wording import number
 
@@ -55,7 +55,7 @@ def fans_of(series: str) -> Callable[[Scoresheet, str, str | None], Figure]:
         style.thousands(grid[0].yaxis)
         if lines:
             _key(figure, lines, [line["label"] for line in fan["lines"]], 3)
-        unit = "per year" if series == "f" else sheet.result.manifest["unit"]
+        unit = {"f": "per year", "ssb": sheet.ssb_unit}.get(series, sheet.result.manifest["unit"])
         figure.supylabel(style.with_unit(FANS[series][0], unit), fontsize="medium")
         figure.supxlabel("Year", fontsize="medium")
         return figure
@@ -106,7 +106,7 @@ def rules(sheet: Scoresheet, model: str, stock: str | None) -> Figure:
     manifest, procedures = sheet.result.manifest, sheet.result.procedures
     figure, grid = style.panels(procedures, height=3.0, shared=False)
     shapes = [
-        rule_shape(procedure_for(manifest["study"], name, stock), outcomes, manifest["unit"])
+        rule_shape(procedure_for(manifest["study"], name, stock), outcomes, manifest["unit"], sheet.ssb_unit)
         for name, outcomes in zip(procedures, _outcomes(sheet, model, stock), strict=True)
     ]
     for position, (axes, shape) in enumerate(zip(grid, shapes, strict=True)):
@@ -141,8 +141,7 @@ def estimates(sheet: Scoresheet, model: str, stock: str | None) -> Figure:
 
 def failures(sheet: Scoresheet, model: str, stock: str | None) -> Figure:
     """The share of each procedure's assessments that ended in its fallback."""
-    rows, procedures = sheet.result.failures, sheet.result.procedures
-    totals = cards.failure_totals(rows if stock is None else rows[rows["stock"] == stock], model, procedures)
+    totals, procedures = failure_totals(sheet.result, model, stock), sheet.result.procedures
     shares = [100 * total["count"] / (total["assessments"] or 1) for total in totals]
     if not any(shares):
         return style.message("No fit or rule failed, so no fallback was used.")

@@ -13,7 +13,9 @@ from mse.checks import check_study
 from mse.errors import InputError, at_place, unknown
 from mse.metrics.kinds import Mean
 from mse.protocols import ManagementProcedure
-from mse.settings import Settings
+from mse.report.cards import describe_metrics
+from mse.report.terms import ssb_unit
+from mse.settings import Settings, describe
 from mse.study import Study, Trial, read_procedure
 from mse.workshop import export, what_ifs
 from mse.workshop.pins import Pins
@@ -44,6 +46,8 @@ class Catalogue:
         self.source, self.pins, self.study = source, pins, source.study
         self.caveats = check_study(self.study)
         self.points, self.what_ifs = self.study.base.reference_points(), what_ifs.offered(source)
+        self.ssb_unit = ssb_unit(describe(self.study.operating_models), self.study.base.catch_unit())
+        self.described = describe_metrics(self.study.metrics, self.study.base.catch_unit(), self.ssb_unit)
         metrics = dict(self.study.metrics)
         catches = (name for name, m in metrics.items() if type(m) is Mean and m.of in ("catch", "landings"))
         #: What tuning gets the most of. It is scored even if the study has no such metric.

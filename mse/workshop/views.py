@@ -48,7 +48,7 @@ def outline(catalogue: Catalogue) -> Summary:
         **{"replicates": min(study.replicates, MOST_REPLICATES), "models": list(study.operating_models)},
         **{"reference_set": list(study.weights), "procedures": procedures},
         **{"most_beside": MOST_BESIDE, "longest_name": LONGEST_NAME, "bundled": catalogue.source.is_bundled},
-        "metrics": cards.describe_metrics(study.metrics, study.base.catch_unit()),
+        **{"metrics": catalogue.described, "ssb_unit": catalogue.ssb_unit},
         "what_ifs": [_slider(slider) for slider in catalogue.what_ifs.values()],
         "pins": list(faults),
         "unusable": {name: fault for name, fault in faults.items() if fault},
@@ -100,9 +100,7 @@ def results(catalogue: Catalogue, look: Look, ready: Mapping[str, Sequence[Futur
         for name, models in ready.items()
         for metric, values in scores_of(study.metrics, weights, models, count).items()
     }
-    card = cards.scorecard(
-        performance_table(scores, study.metrics), cards.describe_metrics(study.metrics, study.base.catch_unit())
-    )
+    card = cards.scorecard(performance_table(scores, study.metrics), catalogue.described)
     pair = [name for name in dict.fromkeys([next(iter(ready)), look.candidate.procedure]) if name in ready]
     differences = difference_table({key: values for key, values in scores.items() if key[1] in pair}, study.metrics)
     happened = [ready[name][0].first(count, look.stock) for name in pair]

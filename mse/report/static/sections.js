@@ -17,7 +17,7 @@
     };
   }
 
-  const fans = (series, title, unit) => ({
+  const fans = (series, title, unitOf) => ({
     of: "model",
     byStock: true,
     choices: (study) => ({
@@ -35,7 +35,7 @@
         procedures.map(({ fan }) => fan.bands[2].slice(0, 2)),
       ];
       const ceiling = series === "f" ? 1.1 * MSE.largest(usual, 0) || Infinity : Infinity;
-      return MSE.fans(node, procedures, { label: withUnit(title, unit ?? view.study.unit), ceiling, ...chosen });
+      return MSE.fans(node, procedures, { label: withUnit(title, unitOf(view.study)), ceiling, ...chosen });
     }),
   });
 
@@ -120,9 +120,9 @@
         return rows;
       },
     },
-    ssb: fans("ssb", "Spawning biomass"),
-    catch: fans("catch", "Catch"),
-    f: fans("f", "F", "per year"),
+    ssb: fans("ssb", "Spawning biomass", (study) => study.ssb_unit),
+    catch: fans("catch", "Catch", (study) => study.unit),
+    f: fans("f", "F", () => "per year"),
     kobe: status(MSE.kobe),
     kobe_time: status(MSE.kobeTime),
     box: ofReplicates(MSE.boxes, 0),

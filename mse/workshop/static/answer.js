@@ -70,13 +70,13 @@
     return failed ? `the fit or the rule failed in ${exact(failed)} of ${exact(assessments)} assessments, and the fallback was used. Commonest cause: ${cause}` : "";
   }
 
-  function showAnswer({ card, fans, before, fallbacks }, { finished, unit }) {
+  function showAnswer({ card, fans, before, fallbacks }, { finished, unit, ssb_unit }) {
     const { metrics, cells, procedures } = card;
     byId("headline").textContent = headline(metrics, cells[0], finished);
     byId("tiles").replaceChildren(...tiled(metrics).map((k) => scoreTile(metrics[k], cells[0][k], before && cells[1][k], before?.differences[k])));
     tell(byId("fallbacks"), fallbacks[0].failed && `Note: ${fallbackLine(fallbacks[0])}`);
     const { colour } = MSE.look(procedures[0].position);
-    fanChart(byId("ssb-fan"), fans.ssb, before?.ssb, colour, withUnit("Spawning biomass", unit));
+    fanChart(byId("ssb-fan"), fans.ssb, before?.ssb, colour, withUnit("Spawning biomass", ssb_unit));
     fanChart(byId("catch-fan"), fans.catch, before?.catch, colour, withUnit("Catch", unit));
   }
 

@@ -33,7 +33,7 @@
     return seen < 0 ? tile("The manager believed", "–", ["", "No estimate of the stock"]) : tile("The index suggested", amount(y[seen], { unit }), ["", `In ${x[seen]}, on the stock's scale`]);
   }
 
-  function facts(future, now, unit) {
+  function facts(future, now, { unit, ssb_unit }) {
     const { ssb, tac, catch: taken, recruits, past, limit } = future;
     const before = past.recruits.length ? past.recruits : recruits;
     const usual = before.reduce((sum, value) => sum + value, 0) / before.length;
@@ -41,15 +41,15 @@
     const change = tac[now] / tac[now - 1] - 1;
     const move = !Number.isFinite(change) ? "" : Math.abs(change) < 0.005 ? "As last year" : `${change > 0 ? "▲ Up" : "▼ Down"} ${percent(change)}`;
     return [
-      beliefTile(future, now, unit),
-      tile("The stock truly was", amount(ssb[now], { unit }), ["", status], { id: "true", "data-value": ssb[now] }),
+      beliefTile(future, now, ssb_unit),
+      tile("The stock truly was", amount(ssb[now], { unit: ssb_unit }), ["", status], { id: "true", "data-value": ssb[now] }),
       tile("The TAC was", tac[now] == null ? "–" : amount(tac[now], { unit }), ["", tac[now] == null ? "Effort is limited instead" : tac[now] ? move : "The fishery is closed"]),
       tile("The catch was", amount(taken[now], { unit }), ["", usual > 0 && `Young fish: ${percent(recruits[now] / usual)} of usual`]),
     ];
   }
 
   /** Draw the years up to the one at position `now`. The axes are those of the whole future, and so stay put. */
-  function showFuture(future, now, unit) {
+  function showFuture(future, now, units) {
     const { years, past, limit } = future;
     const soFar = (values) => values.slice(0, now + 1);
     const truth = (name) => ({ x: [...past.years, ...soFar(years)], y: [...past[name], ...soFar(future[name])] });
@@ -62,7 +62,7 @@
     const follows = !believes && future.index;
     const [first, last] = [past.years[0] ?? years[0], years.at(-1)];
     const thisYear = { type: "rect", yref: "paper", x0: years[now] - 0.5, x1: years[now] + 0.5, y0: 0, y1: 1, fillcolor: "#fff3c4", line: { width: 0 }, layer: "below" };
-    const layout = (label, heights, shapes = []) => ({
+    const layout = (label, unit, heights, shapes = []) => ({
       description: `${label} up to ${years[now]}`,
       xaxis: { ...MSE.yearAxis(first, last), range: [first - 0.6, last + 0.6], label: "" },
       yaxis: { label: MSE.withUnit(label, unit), range: [0, 1.08 * largest(heights, 0) || 1] },
@@ -70,7 +70,7 @@
     });
 
     byId("story").textContent = `Future ${future.replicate}, ${years[0] < 1000 ? "year " : ""}${years[now]}: ${story(future, now)}`;
-    byId("facts").replaceChildren(...facts(future, now, unit));
+    byId("facts").replaceChildren(...facts(future, now, units));
     fitted(
       byId("belief"),
       [
@@ -85,12 +85,12 @@
         follows ? dots(indexSoFar(future, now), "diamond") : dots({ x: soFar(years), y: soFar(future.ssb_estimate) }, "circle"),
         { ...dots({ x: failures, y: failures.map(() => 0) }, "x", GREY), cliponaxis: false, hovertemplate: "%{x:d}: failed<extra></extra>" },
       ],
-      layout("Spawning biomass", [past.ssb, future.ssb, future.ssb_estimate, follows ? [past.index, future.index] : [], limit?.value], limit ? [MSE.across("y", limit.value, "8,4", GREY)] : []),
+      layout("Spawning biomass", units.ssb_unit, [past.ssb, future.ssb, future.ssb_estimate, follows ? [past.index, future.index] : [], limit?.value], limit ? [MSE.across("y", limit.value, "8,4", GREY)] : []),
     );
     const catches = [past.catch, future.catch];
     const bars = { type: "bar", x: soFar(years), y: soFar(future.tac), width: 0.8, marker: { color: faded(TAC, 0.35) }, hovertemplate };
     const inReach = future.tac.map((tac) => Math.min(tac, 3 * largest(catches, 0) || tac)); // a vast TAC stands for no limit
-    fitted(byId("taken"), [keyLine("Caught", INK, "", 4), keyPatch("TAC", faded(TAC, 0.35))], [bars, line("catch")], layout("Catch", [catches, inReach]));
+    fitted(byId("taken"), [keyLine("Caught", INK, "", 4), keyPatch("TAC", faded(TAC, 0.35))], [bars, line("catch")], layout("Catch", units.unit, [catches, inReach]));
   }
 
   Object.assign(Workshop, { showFuture });

@@ -95,12 +95,12 @@
     const positions = new Map(outline.procedures.map(({ name, position }) => [name, position]));
     for (const procedure of results.card.procedures) procedure.position = positions.get(procedure.name) ?? Math.max(...positions.values()) + 1;
     const count = answer.counts[0];
-    const facts = { count, finished: count === chosen.replicates, unit: outline.unit };
+    const facts = { count, finished: count === chosen.replicates, unit: outline.unit, ssb_unit: outline.ssb_unit };
     Workshop.showPending(answer);
     if (view === "answer") Workshop.showAnswer(results, facts);
     if (view === "compare") Workshop.showComparison(results, facts);
     if (view === "trade") drawTradeOff(results);
-    if (view === "future") Workshop.showFuture(results.future, byId("year").valueAsNumber, outline.unit);
+    if (view === "future") Workshop.showFuture(results.future, byId("year").valueAsNumber, outline);
     dataset.state = answer.counts.every((done, i) => done === chosen.replicates || answer.errors[i]) ? "finished" : "running";
   }
 

@@ -144,13 +144,13 @@ def test_a_rules_shape_is_its_own_advice(monkeypatch):
     }
     built = study(procedures={name: {"estimator": SHORTCUT, "rule": rule} for name, rule in rules.items()})
     outcomes = managed_outcomes(built, Block("base", "own", 1, 2))[0][None]
-    shapes = {name: rule_shape(describe(each), outcomes, "t") for name, each in built.procedures.items()}
+    shapes = {name: rule_shape(describe(each), outcomes, "t", "t") for name, each in built.procedures.items()}
     asked = {"stick": (400, 0.15), "target": (2, 0.5), "slope": (10, 1 + 2 * np.log(1.1)), "rate": (100, 20)}
     for name, (x, y) in (asked | {"tier": (1e9, outcomes.reference_points["f40"][0])}).items():
         assert np.interp(x, shapes[name]["x"], shapes[name]["y"]) == pytest.approx(y), name
     assert [name for name, shape in shapes.items() if shape["dots"]] == ["own"]
     monkeypatch.setattr("procedures.HockeyStick.advise", lambda *_: 1 / 0)  # which must not cost a run its report
-    assert rule_shape(describe(built.procedures["stick"]), outcomes, "t")["dots"]
+    assert rule_shape(describe(built.procedures["stick"]), outcomes, "t", "t")["dots"]
 
 
 @pytest.mark.parametrize(
