@@ -65,11 +65,13 @@ def _replay(
     """Each year's decision from the start of the projection, so that the manager remembers what it would in the loop.
 
     Where the real TAC is known, it takes the place of the procedure's own. Elsewhere its own goes on the record.
+    While an F is in force there is no TAC to replace.
     """
     manager, decisions, data = procedure.start(streams, years), [], replace(data, tac=data.tac.copy())
     for year in range(years[0], data.year + 1):
         known = held_back(data.peeled(data.year - year), lags)
-        if len(known.years) and not np.isnan(known.tac[0, -1]):
+        by_effort = bool(decisions) and not np.isnan(decisions[-1].f[0])
+        if len(known.years) and not np.isnan(known.tac[0, -1]) and not by_effort:
             manager.tac = known.tac[:, -1].copy()
         if manager.is_due(year):
             estimate = manager.estimate(known, None)

@@ -6,7 +6,7 @@ import mse
 from mse.files.output import write_toml
 from mse.loop import close_loop
 from mse.streams import Streams
-from tests.support import EXAMPLES, command, model
+from tests.support import EXAMPLES, command, effort, fixed_catch, model
 
 
 class Remembering:
@@ -122,3 +122,9 @@ def test_what_cannot_give_advice_is_refused(tmp_path, capsys):
         edit(path, change)
         with pytest.raises(mse.InputError, match=words):
             mse.advise(built, path, jobs=1, **options)
+
+
+def test_a_real_tac_does_not_take_the_place_of_an_f_between_assessments(tmp_path):
+    built = study(effort(0.2) | {"interval": 4}).model_copy(update={"replicates": 3})
+    found = mse.advise(built, replicate(built, tmp_path, 2024)[0], last_tac=300, jobs=1)
+    assert found.f == 0.2 and np.isnan(found.tac) and "an F of 0.2" in str(found)
