@@ -21,6 +21,12 @@ from mse.study import Study
 #: Real values are expected within this central share of the simulated ones.
 CENTRAL = 0.95
 
+#: A lag shows when a new value arrives, so a shorter projection than this is run on for so many years.
+LEAST_YEARS = 10
+
+#: Columns of a monthly record that hold the year's total, once or in every row.
+YEARLY_COLUMNS = ("released_last_year",)
+
 #: A series by the field of `Data` that holds it, and its name.
 Key = tuple[str, str]
 
@@ -38,7 +44,8 @@ def arrivals(data: Data) -> dict[Key, Any]:
 
 def design_of(study: Study, year: int) -> tuple[Data, dict[Key, int]]:
     """One simulated replicate's data in `year` on the base model, for their form; and each series' lag in years."""
-    world = start_world(study, next(iter(study.operating_models)), Streams(study.seed, np.array([1])))
+    longer = study.model_copy(update={"years": max(study.years, LEAST_YEARS)})
+    world = start_world(longer, next(iter(study.operating_models)), Streams(study.seed, np.array([1])))
     template = world.observe()
     before, lags = arrivals(template), {}
     for _ in world.projection_years[1:]:
@@ -61,7 +68,8 @@ def summaries(data: Data) -> dict[str, Floats]:
     for name, columns in data.records.items():
         for column, values in columns.items():
             months = tuple(range(2, values.ndim))
-            series[f"{column} in {name}"] = np.where(np.isnan(values).all(months), np.nan, np.nansum(values, months))
+            total = np.fmax.reduce(values, months) if column in YEARLY_COLUMNS else np.nansum(values, months)
+            series[f"{column} in {name}"] = np.where(np.isnan(values).all(months), np.nan, total)
     return series
 
 

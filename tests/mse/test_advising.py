@@ -128,3 +128,23 @@ def test_a_real_tac_does_not_take_the_place_of_an_f_between_assessments(tmp_path
     built = study(effort(0.2) | {"interval": 4}).model_copy(update={"replicates": 3})
     found = mse.advise(built, replicate(built, tmp_path, 2024)[0], last_tac=300, jobs=1)
     assert found.f == 0.2 and np.isnan(found.tac) and "an F of 0.2" in str(found)
+
+
+def test_a_lag_holds_in_a_projection_too_short_to_show_it(tmp_path):
+    built = study({"rule": {"kind": "harvest_rate", "rate": 0.1, "index": "survey"}})
+    path, tac = replicate(built.model_copy(update={"replicates": 3}), tmp_path, 2021)
+    edit(path, lambda table: table.assign(survey=table["survey"].fillna(1.0)))
+    found = mse.advise(built.model_copy(update={"years": 1, "replicates": 3}), path, jobs=1)
+    assert found.tac == pytest.approx(tac[2021])
+
+
+@pytest.mark.parametrize("months", [{}, {"month": 6}], ids=["yearly", "monthly"])
+def test_releases_of_tags_count_once_a_year(tmp_path, months):
+    built = study(fixed_catch(100), {"observations.tags": {"kind": "tags", "fleet": "trawl", "releases": 500}})
+    built = built.model_copy(update={"replicates": 3})
+    replicate(built, tmp_path, 2022)
+    tags = {"year": [2021], **months, "released_last_year": 500, "recovered": 50, "catch": 100}
+    pd.DataFrame(tags).to_csv(tmp_path / "tags.csv", index=False)
+    write_toml({"catch": {"all": "real.csv"}, "records": {"tags": "tags.csv"}}, tmp_path / "fit.toml")
+    table = mse.advise(built, tmp_path / "fit.toml", last_tac=100, jobs=1).circumstances.set_index("series")
+    assert table.loc["released_last_year in tags", ["value", "upper", "verdict"]].tolist() == [500, 500, "within"]
