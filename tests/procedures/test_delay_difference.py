@@ -248,3 +248,10 @@ def test_a_fit_gives_a_decision_table(table):
     indicators = {"healthy": "ssb > bmsy", "grown": "ssb > ssb 2020"}
     write_toml({**decision, "indicators": indicators}, table.with_name("decision.toml"))
     assert mse.decide(table.with_name("decision.toml"))["value"].tolist() == pytest.approx([1, 1, 0, 0], abs=0.02)
+
+
+def test_a_catchability_that_is_said_to_be_free_anchors_nothing():
+    data, free = world(model()).observe(), DelayDifference(catchability={"survey": "free"})
+    assert "a flat prior on log R0" in free.posterior(data).notes()[-1]
+    data.indices["survey"][0, 1:] = np.nan
+    assert "too few years" in free.estimate(data, None).failure[0]

@@ -29,7 +29,7 @@ def unfittable(assembly: Assembly, row: int) -> str:
     if not assembly.catch[row].any():
         return NO_CATCH
     counts = (~np.isnan(assembly.log_index[row])).sum(axis=1)
-    needed = [1 if name in assembly.settings.catchability else 2 for name in assembly.names]
+    needed = [1 if assembly.settings.catchability.get(name) else 2 for name in assembly.names]
     if (counts < needed).all():
         return "too few years of index values: one index needs two, or one and a stated catchability"
     return ""
