@@ -3,6 +3,7 @@
 That one form gives every metric a Monte Carlo standard error, and every difference a paired one.
 """
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -15,6 +16,9 @@ from mse.errors import InputError
 from mse.metrics.expressions import Condition, parse_condition, parse_quantity
 from mse.metrics.outcomes import Outcomes
 from mse.settings import Settings, Span, of_kind, split_kind
+
+#: A value this close to its pass mark, as a share, is on it: rounding in a mean must not turn a tie into a miss.
+TIED_WITHIN = 1e-14
 
 
 def _parses_with(parse: Callable[[str], object]) -> AfterValidator:
@@ -61,11 +65,16 @@ class Metric(Settings):
         """The pass marks: none, one or two."""
         return [mark for mark in (self.at_least, self.at_most) if mark is not None]
 
+    def margin(self, value: float) -> float:
+        """How far a value is beyond its pass marks: negative where one is missed."""
+        above = math.inf if self.at_least is None else value - self.at_least
+        below = math.inf if self.at_most is None else self.at_most - value
+        margin = -math.inf if math.isnan(value) else min(above, below)
+        return 0.0 if abs(margin) < TIED_WITHIN * abs(value) else margin
+
     def passes(self, value: float) -> bool | None:
         """Whether a value meets the pass mark; None if there is none."""
-        if self.at_least is None and self.at_most is None:
-            return None
-        return (self.at_least is None or value >= self.at_least) and (self.at_most is None or value <= self.at_most)
+        return self.margin(value) >= 0 if self.marks else None
 
     @model_validator(mode="after")
     def _can_pass(self) -> Self:

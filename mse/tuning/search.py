@@ -70,10 +70,7 @@ class Search:
 
     def margin(self, point: Point) -> float:
         """How far the objective is beyond its pass mark: negative where it is missed."""
-        metric, value = self.study.metrics[self.objective], self.value(point, self.objective)
-        above = math.inf if metric.at_least is None else value - metric.at_least
-        below = math.inf if metric.at_most is None else metric.at_most - value
-        return -math.inf if math.isnan(value) else min(above, below)
+        return self.study.metrics[self.objective].margin(self.value(point, self.objective))
 
     def _score(self, candidates: dict[Point, ManagementProcedure]) -> None:
         named = {self.family.label(point): procedure for point, procedure in candidates.items()}

@@ -105,3 +105,11 @@ def test_bycatch_does_not_hide_a_closure():
     procedures = {"p": fixed_catch(0, committed_catch={2021: 50})}
     result = run(procedures, truth, years=4, replicates=2, metrics=metrics)
     assert result.performance.set_index("metric")["value"].to_dict() == {"closed": 0.75, "no_catch": 0}
+
+
+def test_a_value_that_is_exactly_on_its_mark_passes_however_the_mean_rounds():
+    chance = {"kind": "probability", "of": "ssb > 0.5"}
+    for safe_years, key, mark in (([1, 7], "at_least", 0.4), ([1, 2], "at_most", 0.15)):
+        found, metric = value(chance, ssb=np.arange(10) < np.c_[safe_years]), read_metric(chance | {key: mark})
+        assert found != mark and metric.passes(found)
+        assert not metric.passes(found + (1e-9 if key == "at_most" else -1e-9)) and not metric.passes(np.nan)
