@@ -1,6 +1,7 @@
 """From a fit to its estimates, draws and diagnostics."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +23,12 @@ def _values(snapshot: Snapshot) -> Floats:
     return np.concatenate([list(snapshot.quantities.values()), *snapshot.series.values()])
 
 
+def _with_drawn_sds(snapshot: Snapshot, counts: Mapping[str, int], random: np.random.Generator) -> Snapshot:
+    """Given a point, a variance with a log-flat prior is the sum of n squared residuals over a chi-square on n."""
+    drawn = {name: snapshot.quantities[name] * np.sqrt(n / random.chisquare(n)) for name, n in counts.items()}
+    return replace(snapshot, quantities={**snapshot.quantities, **drawn})
+
+
 def _from_curvature(posterior: Posterior, x: Floats, draws: Floats) -> dict[str, Floats]:
     """The delta method. Intervals are on the log scale for a quantity that is never negative, and on the scale of the
     search for a parameter with a prior, which keeps them within its bounds."""
@@ -35,6 +42,9 @@ def _from_curvature(posterior: Posterior, x: Floats, draws: Floats) -> dict[str,
             2 * step
         )
     se, reach = np.sqrt(np.square(slopes).sum(axis=0)), ndtri([[LOWER], [UPPER]])
+    for name, count in posterior.residual_counts().items():
+        i = list(at_mode.quantities).index(name)
+        se[i] = np.hypot(se[i], estimate[i] / np.sqrt(2 * count))
     with np.errstate(all="ignore"):
         limits = np.where(
             (estimate > 0) & ~(draws < 0).any(axis=0), estimate * np.exp(reach * se / estimate), estimate + reach * se
@@ -71,7 +81,11 @@ class Analysis:
     @cached_property
     def snapshots(self) -> list[Snapshot]:
         posteriors = self.sample.posteriors or [self.posterior] * len(self.sample.points)
-        return [posterior.describe(x) for posterior, x in zip(posteriors, self.sample.points, strict=True)]
+        found = [posterior.describe(x) for posterior, x in zip(posteriors, self.sample.points, strict=True)]
+        if self.sample.posteriors or not (counts := self.posterior.residual_counts()):
+            return found  # a grid's draws are modes
+        random = np.random.default_rng([self.fit.seed, 1])
+        return [_with_drawn_sds(snapshot, counts, random) for snapshot in found]
 
     @cached_property
     def draws(self) -> pd.DataFrame:

@@ -82,6 +82,10 @@ class Posterior:
     def fits(self, x: Floats) -> list[Fitted]:
         raise NotImplementedError
 
+    def residual_counts(self) -> Mapping[str, int]:
+        """For each quantity that is an SD given as the root mean square of residuals, how many there are."""
+        return {}
+
     def on_bounds(self, x: Floats) -> list[str]:
         """The quantities that sit on a bound."""
         return []

@@ -329,3 +329,16 @@ def test_it_seldom_fails_in_the_loop():
     for name in procedures:
         assert series(result, "fit_failed", name).mean() < 0.01
         assert 0.6 < np.nanmedian(series(result, "ssb_estimate", name) / series(result, "ssb", name)) < 1.6
+
+
+def test_an_estimated_error_has_its_own_sampling_error():
+    """With r and K all but known, the interval of an SD from n residuals is the chi-square one."""
+    count, fixed = len(YEARS), {"r": 0.4, "k": lognormal(1000, 1e-4), "peels": 0}
+    errors = np.random.default_rng(1).normal(0, SD, count)
+    table = pd.DataFrame({"year": YEARS, "catch": CATCH, "cpue": simulate()[:count] * np.exp(errors)})
+    exact = errors.std() * np.sqrt(count / stats.chi2.ppf([0.95, 0.05], count))
+    normal = errors.std() * np.exp(stats.norm.ppf([0.05, 0.95]) / np.sqrt(2 * count))
+    sir = {"kind": "sir", "target_ess": 500, "max_draws": 2000, "draws": 1000}
+    for method, limits, within in ((sir, exact, 0.03), ({"kind": "mode", "draws": 20}, normal, 1e-3)):
+        found = mse.fit(table, estimator="surplus_production", set=fixed | {"uncertainty": method})
+        assert found.estimates.loc["sigma.cpue", ["lower", "upper"]].tolist() == pytest.approx(limits, rel=within)

@@ -120,6 +120,10 @@ class SurplusProductionPosterior(CompiledPosterior):
             series["process_multiplier"] = np.exp(self._path[layout.DEVIATION] - self.problem.process_sd**2 / 2)
         return Snapshot(quantities, series)
 
+    def residual_counts(self) -> dict[str, int]:
+        assembly = self.assembly
+        return {f"sigma.{assembly.series[s]}": int(assembly.counts[0, s]) for s in np.flatnonzero(assembly.has_no_sd)}
+
     def fits(self, x: Floats) -> list[Fitted]:
         assembly, biomass = self.assembly, self._history(x)[0][:-1]
         estimated = self.problem.levels[layout.RESIDUAL_SD, :, None]
