@@ -12,6 +12,7 @@ from mse.advising.simulated import Key, arrivals
 from mse.arrays import Floats, Ints
 from mse.data import CompositionDesign, Data, Series, latest
 from mse.errors import InputError, unknown
+from mse.files.roles import catch_column, catch_notes, may_be_index
 from mse.files.series import by_year, catch_unit_warnings, check_index, index_errors, unit_warnings
 from mse.files.shapes import holds_remarks, yearly
 from mse.files.tables import Table, read_table
@@ -36,20 +37,35 @@ def _has(table: Table, column: str, other: str) -> str | None:
     return column if column in table else other if other in table else None
 
 
-def _from_table(table: Table, form: Data) -> Data:
-    """Columns are named after the model's fleets, areas and indices; `catch` will do for a lone fleet."""
-    years = np.arange(table.years().min(), table.years().max() + 1)
-    lone = ["catch"] if len(form.fleet_catch) == 1 else []
+def _lone_catch(table: Table, form: Data) -> list[str]:
+    """What a lone fleet's catch may be called besides its own name; nothing if there are several fleets."""
+    if len(form.fleet_catch) != 1:
+        return []
+    usual = catch_column(table)
+    is_free = not any(fleet in table for fleet in form.fleet_catch) and usual not in (*form.indices, *form.area_catch)
+    return [usual if usual and is_free else "catch"]
+
+
+def _column_notes(table: Table, form: Data, lone: list[str]) -> list[str]:
+    """What is assumed of the catch, and which columns are left out. Refuses any that may be a misnamed series."""
     errors = [f"{name}_{error}" for name in form.indices for error in ("cv", "sd")]
     errors += ["cv", "log_sd"] if len(form.indices) == 1 else []
     allowed = ["year", "tac", *lone, *form.fleet_catch, *form.area_catch, *form.indices, *errors]
     known = {table.key(name) for name in allowed if name in table}
-    for column in table.cells:
-        if column not in known and table.text(column).any() and not holds_remarks(table, column):
+    others = [c for c in table.cells if c not in known and table.text(c).any() and not holds_remarks(table, c)]
+    for column in others:
+        if may_be_index(table, column) or ("catch" in table and column == table.key("catch")):
             raise InputError(f"{table.path}: {unknown('column', column, allowed)}")
+    notes = catch_notes(table, [table.key(lone[0])]) if lone and lone[0] in table else []
+    return notes + [f"Left out: these columns of {table.path.name}: {', '.join(others)}."] * bool(others)
+
+
+def _from_table(table: Table, form: Data, lone: list[str]) -> Data:
+    """Columns are named after the model's fleets, areas and indices, or as in `lone`."""
+    years = np.arange(table.years().min(), table.years().max() + 1)
     catch, indices, index_sd = Series(), Series(), Series()
     for fleet in form.fleet_catch:
-        if found := _has(table, "catch" if lone else fleet, fleet):
+        if found := _has(table, lone[0] if lone else fleet, fleet):
             catch[fleet] = by_year(table, found, years)[None]
     for name in form.indices:
         if name in table:
@@ -77,8 +93,10 @@ def read_aligned(source: Path | Table, form: Data, unit: str = "") -> "Alignment
     """The series in a table or a fit file, as they are. `form` and `unit` are the base model's."""
     if isinstance(source, Table) or source.suffix.lower() != ".toml":
         table = yearly(read_table(source))
-        data, amounts = _from_table(table, form), ["catch", "tac", *form.fleet_catch, *form.area_catch]
-        return Alignment(data, form, list(table.notes), unit_warnings([(table, name) for name in amounts], unit))
+        lone = _lone_catch(table, form)
+        notes, amounts = _column_notes(table, form, lone), [*lone, "tac", *form.fleet_catch, *form.area_catch]
+        data = _from_table(table, form, lone)
+        return Alignment(data, form, [*table.notes, *notes], unit_warnings([(table, name) for name in amounts], unit))
     settings = FitSource(source, None, {}).settings
     fit = build_from(source, lambda: _SeriesOfFit.model_validate(settings))
     data = build_from(source, fit.data)

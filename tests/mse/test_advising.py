@@ -148,3 +148,13 @@ def test_releases_of_tags_count_once_a_year(tmp_path, months):
     write_toml({"catch": {"all": "real.csv"}, "records": {"tags": "tags.csv"}}, tmp_path / "fit.toml")
     table = mse.advise(built, tmp_path / "fit.toml", last_tac=100, jobs=1).circumstances.set_index("series")
     assert table.loc["released_last_year in tags", ["value", "upper", "verdict"]].tolist() == [500, 500, "within"]
+
+
+def test_a_table_that_serves_a_fit_serves_advice(tmp_path):
+    built = study({"rule": {"kind": "average_catch"}}).model_copy(update={"replicates": 3})
+    path, tac = replicate(built, tmp_path, 2021)
+    edit(path, lambda table: table.rename(columns={"catch": "landings"}).assign(effort=7, survey_se=3))
+    found = mse.advise(built, path, jobs=1)
+    notes = " ".join(found.manifest["notes"])
+    assert found.tac == pytest.approx(tac[2021])
+    assert "landings is all that the fishery killed" in notes and "real.csv: effort, survey_se." in notes
