@@ -77,7 +77,9 @@ class DelayDifferencePosterior(CompiledPosterior):
             "stock, so give r0 or a catchability a prior before sampling the posterior."
         )
         settings = self.assembly.settings
-        return self.assembly.notes() + ([flat] if settings.r0 is None and not any(settings.catchability.values()) else [])
+        return self.assembly.notes() + (
+            [flat] if settings.r0 is None and not any(settings.catchability.values()) else []
+        )
 
     def project(self, points: Floats, catch: float, years: int, streams: Streams) -> Outcomes:
         """Each draw's deviations carry on as an AR(1) series. A catch that needs an F above the cap falls short."""
