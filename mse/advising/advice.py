@@ -67,7 +67,8 @@ def _replay(
     Where the real TAC is known, it takes the place of the procedure's own. Elsewhere its own goes on the record.
     While an F is in force there is no TAC to replace.
     """
-    manager, decisions, data = procedure.start(streams, years), [], replace(data, tac=data.tac.copy())
+    manager, data = procedure.start(streams, years), replace(data, tac=data.tac.copy())
+    decisions: list[Decision] = []
     for year in range(years[0], data.year + 1):
         known = held_back(data.peeled(data.year - year), lags)
         by_effort = bool(decisions) and not np.isnan(decisions[-1].f[0])
