@@ -33,9 +33,16 @@ def _words(column: str) -> list[str]:
     return re.split(r"[\W_]+", column.replace("/", "_per_"))
 
 
+def _is_rate(table: Table, column: str) -> bool:
+    """Whether the name or the unit is per something other than a year, as in Catch (kg/tow)."""
+    words = {*_words(column), *_words(table.units.get(column, "").lower())}
+    return bool(words & {"rate", "per"}) and not words & {"yr", "year", "annum"}
+
+
 def catch_column(*tables: Table) -> str | None:
-    """The name of the catch, if any of the tables has one of the usual ones."""
-    return next((name for name in CATCH_NAMES if any(name in table for table in tables)), None)
+    """The name of the catch, if any of the tables has one of the usual ones. A catch rate comes last."""
+    found = [(name, table) for name in CATCH_NAMES for table in tables if name in table]
+    return next((name for name, table in found if not _is_rate(table, table.key(name))), found[0][0] if found else None)
 
 
 def may_be_index(table: Table, column: str) -> bool:
@@ -47,7 +54,7 @@ def may_be_index(table: Table, column: str) -> bool:
     if column.endswith("_n") and column.removesuffix("_n") in table:
         return False
     if measured & _CATCH_WORDS:
-        return bool({"rate", "per"} & set(words)) and not {"yr", "year"} & set(words)
+        return _is_rate(table, column)
     return bool(measured & _INDEX_WORDS or "per" in words or not measured & {"total", "mean", "n"})
 
 

@@ -178,7 +178,8 @@ def _index_names(table: Table) -> dict[str, str]:
 
 def _from_table(table: Table, estimator: str, asked: Collection[str]) -> dict[str, Any]:
     """The catch and the indices are known by their names. Those `asked` for are indices, whatever their names."""
-    catch, file = table.key(catch_column(table) or "catch"), table.path.name
+    usual = catch_column(table) or "catch"
+    catch, file = table.key(usual), table.path.name
     owners = {f"{name}_{end}": name for name in (*table.aliases, *table.cells) if name in table for end in ("cv", "sd")}
     errors = {table.key(error): owner for error, owner in owners.items() if error in table}
     taken = {*errors, "cv", "log_sd", table.key("year"), catch}
@@ -202,7 +203,7 @@ def _from_table(table: Table, estimator: str, asked: Collection[str]) -> dict[st
     table = replace(table, layout_notes=(*table.layout_notes, *catch_notes(table, [catch]), *notes))
     return {
         "unit": table.units.get(catch, ""),
-        "catch": {"catch": {"file": table} | ({} if "catch" in table else {"column": catch})},
+        "catch": {"catch": {"file": table} | ({} if usual == "catch" else {"column": catch})},
         "indices": {name: {"file": table, "column": column} for name, column in indices.items()},
         "estimator": {"kind": estimator},
     }

@@ -57,6 +57,16 @@ def test_a_fit_takes_landings_for_the_catch_and_says_so():
     assert "Assumed: landings is all that the fishery killed." in fit.caveats()
 
 
+@pytest.mark.parametrize("rate", ["Catch (kg/tow)", "catch_kg_per_hour"])
+def test_a_catch_rate_is_not_the_catch(rate):
+    table = STOCK.rename(columns={"catch": "Landings (t/yr)", "acoustic": rate})
+    data, records = fitted(table).data(), from_tables([read_table(table)])
+    assert data.catch[0].tolist() == records.catch.tolist() == CATCH.tolist()
+    assert (
+        [each[0, 0] for each in data.indices.values()] == [each.values[0] for each in records.indices.values()] == [9]
+    )
+
+
 def test_a_fleet_that_falls_back_on_the_total_is_pointed_out(tmp_path):
     STOCK.assign(trawl=0.7 * CATCH, long_line=0.3 * CATCH).to_csv(tmp_path / "t.csv", index=False)
     text = 'format = 1\nestimator = "surplus_production"\nindices.acoustic = "t.csv"\ncatch.trawl = "t.csv"\n'
