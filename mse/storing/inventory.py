@@ -225,16 +225,23 @@ class Inventory:
         return list(code.co_consts)
 
     def _add_files(self) -> None:
-        """Code that reads files is taken to read those that it names, but for logs that it may be writing."""
+        """Code that reads files is taken to read those that it names, but for logs that it may be writing.
+
+        Text that ends like the name of a file, and names none, is a piece of a name that is put together as it runs.
+        """
         beside = [Path(file).parent for module in self.modules.values() if (file := vars(module).get("__file__"))]
         named = [Path(text) for text in sorted(self._texts) if Path(text).is_absolute()]
+        found = set()
         for text in sorted(self._texts):
-            if not self._writes or Path(text).suffix.lower() in _DATA_SUFFIXES:
-                for folder in (Path.cwd(), *beside, *named):
-                    if _file_digest(folder / text):
-                        self.files[(folder / text).resolve()] = text
+            may_be_log = self._writes and Path(text).suffix.lower() not in _DATA_SUFFIXES
+            for folder in () if may_be_log else (Path.cwd(), *beside, *named):
+                if _file_digest(folder / text):
+                    self.files[(folder / text).resolve()] = text
+                    found.add(text)
         self._note(sorted({(path.name, _file_digest(path)) for path in self.files}))
-        self.complete &= bool(self.files)
+        endings = (*_DATA_SUFFIXES, *([] if self._writes else [".txt"]))
+        pieces = {text for text in self._texts - found if text.lower().endswith(endings)}
+        self.complete &= bool(self.files) and not pieces
 
 
 def _file_digest(path: Path) -> str | None:

@@ -122,6 +122,16 @@ def test_other_software_is_computed_again_and_says_so(tmp_path, computed, monkey
         assert "other versions" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("second", "is_traced"), [("'b.csv'", True), ("f'{NAME}.csv'", False)])
+def test_one_file_named_in_full_does_not_vouch_for_another(tmp_path, monkeypatch, second, is_traced):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.csv", "b.csv"):
+        (tmp_path / name).write_text("1", encoding="utf-8")
+    names = {"__name__": "__main__", "np": np, "NAME": "b"}
+    rule = eval(f"lambda data, estimate: np.loadtxt('a.csv') * np.loadtxt({second})", names)
+    assert Inventory(rule).complete == is_traced
+
+
 def test_what_cannot_be_traced_is_computed_again(tmp_path, computed, capsys):
     lock = threading.Lock()
     study = small(procedures={"a": effort(0.1), "locked": lambda data, estimate: 5.0 + lock.locked()})
