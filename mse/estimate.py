@@ -117,6 +117,7 @@ def stack(estimates: Sequence[Estimate], years: int) -> Estimate:
         history={name: np.array([e.history.get(name, gaps) for e in estimates], float) for name in series},
         forecast=forecast,
         failure=np.array([estimate.failure for estimate in estimates], object),
+        recruitment_age=next((e.recruitment_age for e in estimates if e.recruitment_age is not None), None),
         uncertainty=log_sd if any(estimate.uncertainty is not None for estimate in estimates) else None,
     )
 

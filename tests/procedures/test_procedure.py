@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mse
+from mse.estimate import stack
 from procedures import Estimator, HockeyStick, Procedure
 from tests.support import effort, fixed_catch, model, run, series
 
@@ -144,3 +145,7 @@ def test_procedures_assume_the_base_models_central_values_and_nothing_of_its_siz
         assert (assumed.biology.natural_mortality == 0.25).all() and assumed.biology.steepness == 0.7
         assert assumed.gears["trawl"].selectivity is None and not hasattr(assumed.biology, "r0")
         assert np.isnan(estimate.ssb) and not estimate.reference_points
+
+
+def test_a_function_estimator_keeps_its_age_of_recruitment():
+    assert stack([mse.Estimate(failure="none"), mse.Estimate(1.0, recruitment_age=3)], 2).recruitment_age == 3
