@@ -15,9 +15,10 @@ from mse.errors import InputError
 from mse.replaying.choosing import compare, extreme
 from mse.replaying.detail import CONTENTS, Replay
 from mse.replaying.recording import record
+from mse.report.terms import ssb_unit
 from mse.result import Result
 from mse.running.threads import one_thread
-from mse.settings import Settings
+from mse.settings import Settings, describe
 from mse.storing.identity import changed_input
 from mse.study import Study
 
@@ -84,6 +85,7 @@ def replay(
     request = _Request.model_construct(study=built.model_copy(update=alone | {"replicates": 1}), replicate=replicate)
     manifest = store.describe_run("replay", request) | {key: new[key] for key in ("unit", "stocks")}
     manifest |= {"operating_model": model, "procedure": procedure, "replicate": replicate, "finding": finding}
+    manifest["ssb_unit"] = ssb_unit(describe(built.operating_models[model]), new["unit"])
     found = Replay(manifest, **tables)
     if out is not None:
         save_replay(found, out, overwrite)
