@@ -71,10 +71,14 @@ class Cost(NamedTuple):
     failed: str
 
 
-def ours(case: Case, replicates: int) -> Cost:
-    seconds, result = timed_run(study_of(case), replicates)
+def ours(case: Case, replicates: int, least_seconds: float) -> Cost:
+    """The mean of as many runs as fill `least_seconds`, the first included. One of half a second is mostly noise."""
+    seconds, runs = 0.0, 0
+    while not runs or seconds < least_seconds:
+        taken, result = timed_run(study_of(case), replicates)
+        seconds, runs = seconds + taken, runs + 1
     rows = result.trajectories
-    return Cost(seconds / len(rows), f"{rows['fit_failed'].sum():,} of {rows['assessed'].sum():,}")
+    return Cost(seconds / runs / len(rows), f"{rows['fit_failed'].sum():,} of {rows['assessed'].sum():,}")
 
 
 def why_no_peer(driver: Path) -> str:
@@ -117,6 +121,7 @@ def accuracy() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=1000, help="ours")
+    parser.add_argument("--seconds", type=float, default=10.0, help="our run is repeated until it has taken so long")
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--driver", type=Path, default=ROOT.parent / "shared" / "peers" / "openmse_bench.R")
     parser.add_argument("--peer-scale", type=float, default=1.0, help="scales openMSE's replicates; 0 leaves it out")
@@ -129,7 +134,7 @@ def main() -> None:
 
     rows = []
     for case in (CASES[name] for name in options.only):
-        mine, peer = ours(case, options.replicates), None
+        mine, peer = ours(case, options.replicates, options.seconds), None
         if case.peer == "SCA" and options.peer_ms:
             peer = Cost(options.peer_ms / 1000, "time given")
         elif not absent:

@@ -13,7 +13,9 @@ def table(monkeypatch, capsys):
 
     def run(*arguments):
         monkeypatch.syspath_prepend(ROOT / "benchmarks")
-        monkeypatch.setattr(sys, "argv", ["", "--only", "index", "--replicates", "2", *map(str, arguments)])
+        monkeypatch.setattr(
+            sys, "argv", ["", "--only", "index", "--replicates", "2", "--seconds", "0", *map(str, arguments)]
+        )
         runpy.run_path(str(ROOT / "benchmarks" / "closed_loop.py"), run_name="__main__")
         out = capsys.readouterr().out
         row = next(line for line in out.splitlines() if line.startswith("| Index rule"))
