@@ -21,7 +21,7 @@ from mse.study import Study
 BLOCK_SIZE = 50
 
 #: Neighbouring blocks are simulated as one, up to so many replicates, which spreads the cost of Python.
-MOST_TOGETHER = 500
+MOST_TOGETHER = 350
 
 #: Stored for every replicate, with any other F at SPR that the study's metrics name.
 STORED_POINTS = (
